@@ -33,7 +33,6 @@ nav:
       - "Notebook: checking a σ": notebooks/check-a-sigma.ipynb
       - Auditing a formula: formulas.md
       - DP-SGD and other mechanisms: dp-sgd.md
-      - A casebook: casebook.md
       - Auditing code: audit-code.md
   - Write a paper:
       - Calibration: calibration.md

@@ -56,4 +56,4 @@ def test_the_intervals_hold_the_values_that_others_found(audits, name, recompute
 
 
 def test_the_manual_shows_these_results(audits):
-    assert "\n".join(rows(audits)) in (ROOT / "docs" / "casebook.md").read_text("utf-8")
+    assert "\n".join(rows(audits)) in (ROOT / "docs" / "audit.md").read_text("utf-8")
