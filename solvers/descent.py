@@ -1,6 +1,6 @@
-"""The one loop of noisy gradient steps, and the step rule that the estimators use in it.
+"""The one loop of noisy gradient steps, and the step rules that the estimators use in it.
 
-A rule sees only releases, so all of this affects accuracy only. `solvers.descent_ascent` has the other rule.
+A rule sees only releases, so all of this affects accuracy only. `solvers.descent_ascent` has that of games.
 """
 
 import math
@@ -13,11 +13,16 @@ from solvers.core.arrays import Array, norm
 
 
 class _Defaults(NamedTuple):
-    """Chosen with benchmarks/wide.py and benchmarks/fairness.py."""
+    """Chosen with benchmarks/wide.py, fairness.py and counts_and_quantiles.py."""
 
     # A gradient that turns back by this part of the last one shows a step too long, and this much is kept.
     reversal: float = 0.8
     back_off: float = 0.6
+    # In Kesten's rule: how fast the size follows the angle between two gradients, the part of a move that is
+    # carried on, and the last part of the steps, whose points are averaged.
+    gain: float = 0.35
+    momentum: float = 0.6
+    averaged: float = 0.75
 
 
 DEFAULTS = _Defaults()
@@ -66,3 +71,24 @@ class Nesterov:
 
     def result(self) -> Array:
         return np.asarray(self._mean)
+
+
+class Kesten:
+    """Steps grow while successive gradients agree and shrink while they oppose. None passes `longest`."""
+
+    def __init__(self, start: Array, size: float, steps: int, longest: float) -> None:
+        self.point, self.iterate, self._size, self._longest = start, start, size, longest
+        self._move, self._last, self._total = np.zeros((3, len(start)))
+        self._left, self._averaged = steps, round(DEFAULTS.averaged * steps)
+
+    def step(self, gradient: Array, sigma: float) -> None:
+        length = max(norm(gradient), 1e-100)
+        grown = self._size * math.exp(DEFAULTS.gain * (gradient @ self._last) / length)
+        self._size, self._last = min(grown, self._longest / length), gradient / length
+        self._move = DEFAULTS.momentum * self._move - self._size * gradient
+        self.iterate, self._left = self.iterate + self._move, self._left - 1
+        self.point = self.iterate + DEFAULTS.momentum * self._move
+        self._total += self.iterate * (self._left < self._averaged)
+
+    def result(self) -> Array:
+        return np.asarray(self._total / self._averaged)

@@ -24,11 +24,6 @@ from solvers.planned import Means, Planned
 from solvers.problems.losses import Logistic, Loss
 from solvers.queries import games, record
 
-# Chosen with benchmarks/auc_quality.py. The first two are the phased method's game, for rows of norm 1.
-_RADIUS, _THRESHOLD = 8.0, 0.4
-# On wide rows, scores count toward their class's mean up to this far from the log odds.
-_WIDE_REACH = 4.0
-
 
 class AUCMaximizer(Classifier):
     """A private linear score for ranking two classes. Other parameters are those of `LogisticRegression`.
@@ -115,11 +110,12 @@ class _WideRanking(_Ranking):
             # A calibrated score would be cut at the log odds.
             weights = np.append(fitted.weights[:-1], fitted.weights[-1] - transform.log_odds)
             if others:
-                weights[-1] -= ranking.rough_cut(fitted.clip, weights, others[0], _WIDE_REACH)
+                weights[-1] -= ranking.rough_cut(fitted.clip, weights, others[0], ranking.DEFAULTS.wide_reach)
             return fitted._replace(weights=weights)
 
         return transform._replace(finish=finish)
 
 
 def _game(norm: float, shares: Array) -> Query:
-    return games.auc_game(prior=float(shares[1]), threshold=_THRESHOLD, radius=_RADIUS / norm)
+    radius, threshold = ranking.DEFAULTS.game
+    return games.auc_game(prior=float(shares[1]), threshold=threshold, radius=radius / norm)

@@ -1,7 +1,4 @@
-"""Noisy gradient descent on standardised rows, for a loss of one score whose curvature is not known.
-
-The numbers here affect accuracy only.
-"""
+"""The fit of a loss of one score whose curvature is not known: noisy gradient steps on standardised rows."""
 
 import math
 from collections.abc import Callable
@@ -10,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers import coverage
-from solvers.core.arrays import norm
+from solvers.core.arrays import Array
 from solvers.core.dataset import Shape
 from solvers.core.query import Query
 from solvers.core.values import Value
+from solvers.descent import Kesten, descend
 from solvers.estimators import standardising
 from solvers.estimators.base import Fitted, Procedure
 from solvers.estimators.standardising import Standard, Standardiser
@@ -24,20 +22,27 @@ from solvers.queries import linear, means, record
 _SCORE = Value("score")
 # The rest of a gradient's norm leaves room for rounding.
 _BOUND = 0.999
-# The steps are this over the root of the noise, within limits. Each draw of noise takes time too.
-_HASTE, _STEPS, _MOST_DRAWS = 4.0, (20, 200), 1_000_000
-# How fast the step size follows the angle between two gradients, and the part of a move that is carried on.
-_GAIN, _MOMENTUM = 0.35, 0.6
-# The last part of the steps, whose points are averaged.
-_AVERAGED = 0.75
-# At their first size, the steps add up to so many of Newton's on whitened rows.
-_FIRST_SIZE = 5.0
-# With less noise than this, fewer and fewer rows are weighted down.
-_WEIGHTED_UNTIL = 0.001
-# No move may be longer than this many typical scores.
-_LONGEST_MOVE = 3.0
-# The releases that set the intercept last, and their part of the budget.
-_SHIFTS, _SHIFTING = 3, (0.01, 0.06)
+
+
+class _Defaults(NamedTuple):
+    """Chosen with benchmarks/counts_and_quantiles.py. They affect accuracy only, and a pair is a range."""
+
+    # The steps are `step_scale` over the root of the noise. Each draw of noise takes time too.
+    step_scale: float = 4.0
+    steps: tuple[int, int] = (20, 200)
+    most_draws: int = 1_000_000
+    # At their first size, the steps add up to so many of Newton's on whitened rows.
+    first_size: float = 5.0
+    # With less noise than this, fewer and fewer rows are weighted down.
+    low_noise: float = 0.001
+    # No move may be longer than this many typical scores.
+    longest_move: float = 3.0
+    # The releases that set the intercept last, and their part of the budget.
+    shifts: int = 3
+    shift_share: tuple[float, float] = (0.01, 0.06)
+
+
+DEFAULTS = _Defaults()
 
 
 class Descent(NamedTuple):
@@ -66,13 +71,13 @@ def procedure(
     """The fit, in which `prepare` opens the `planned` releases about the targets."""
     standardiser, noise = Standardiser(terms, data), terms.noise * math.sqrt(data.columns)
     dimension = standardising.unit(data.columns, data.norm, intercept).features.width
-    count = int(between(min(_HASTE / math.sqrt(noise), _MOST_DRAWS / dimension), *_STEPS))
-    part = between(_SHIFTS * (terms.noise / 0.003) ** 2, *_SHIFTING)
-    planned = [*planned, *[terms.average("the intercept", 1, 1, part, _SHIFTS)] * intercept]
+    wanted = min(DEFAULTS.step_scale / math.sqrt(noise), DEFAULTS.most_draws / dimension)
+    part = between(DEFAULTS.shifts * (terms.noise / 0.003) ** 2, *DEFAULTS.shift_share)
+    planned = [*planned, *[terms.average("the intercept", 1, 1, part, DEFAULTS.shifts)] * intercept]
     share = 1 - standardiser.share - math.fsum(each.share for each in planned)
-    model = terms.average(MODEL, dimension, 1, share, count)
+    model = terms.average(MODEL, dimension, 1, share, int(between(wanted, *DEFAULTS.steps)))
     # Rows longer than this are weighted down.
-    length = max(1.0, (_WEIGHTED_UNTIL / noise) ** 0.25)
+    length = max(1.0, (DEFAULTS.low_noise / noise) ** 0.25)
 
     def asked(standard: Standard, derivative: Value) -> Query:
         return linear.gradient(standard.features, derivative * (_BOUND / length), _BOUND, _BOUND / length)
@@ -83,40 +88,26 @@ def procedure(
             each for each in standards if coverage.can_step(data.outline(asked(each, _SCORE)), model.plan)
         )
         standard, descent = next(usable, standards[-1]), prepare(curator)
-        shifts = curator.means(planned[-1]) if intercept else None
-        fitted = _descended(standard, descent, curator.means(model), asked, intercept)
+        shifts, steps = curator.means(planned[-1]) if intercept else None, curator.means(model)
+        rule, queries = _rule(descent, dimension, steps.count, intercept), list[Query]()
+        stages = {steps.count * each // descent.stages for each in range(descent.stages)}
+
+        def gradient(done: int) -> tuple[Array, float]:
+            if done in stages:
+                descent.adapt(Fitted(standard.features.weights(rule.iterate), standard.clip))
+                queries.append(asked(standard, descent.derivative(_SCORE)))
+            return steps.release(queries[-1], rule.point), steps.sigma
+
+        fitted = Fitted(standard.features.weights(descend(rule, gradient, steps.count)), standard.clip)
         return fitted if shifts is None else _shifted(fitted, descent, shifts)
 
     return Procedure([*standardiser.planned, *planned, model], run)
 
 
-def _descended(
-    standard: Standard,
-    descent: Descent,
-    steps: Means,
-    asked: Callable[[Standard, Value], Query],
-    intercept: bool,
-) -> Fitted:
-    """Steps grow while successive gradients agree and shrink while they oppose, as in Kesten's rule."""
-    point, move, last, total = np.zeros((4, standard.features.width))
-    point[-1] = intercept * descent.intercept / standardising.INTERCEPT
-    size, averaged = (
-        _FIRST_SIZE / steps.count * min(len(point), standardising.INTERCEPT**-2) / descent.curvature,
-        round(_AVERAGED * steps.count),
-    )
-    longest = _LONGEST_MOVE * descent.unit * math.sqrt(len(point))
-    stages = {steps.count * each // descent.stages for each in range(descent.stages)}
-    for step in range(steps.count):
-        if step in stages:
-            descent.adapt(Fitted(standard.features.weights(point), standard.clip))
-            query = asked(standard, descent.derivative(_SCORE))
-        gradient = steps.release(query, point + _MOMENTUM * move)
-        length = max(norm(gradient), 1e-100)
-        size = min(size * math.exp(_GAIN * (gradient @ last) / length), longest / length)
-        move, last = _MOMENTUM * move - size * gradient, gradient / length
-        point = point + move
-        total = total + point * (step >= steps.count - averaged)
-    return Fitted(standard.features.weights(total / averaged), standard.clip)
+def _rule(descent: Descent, dimension: int, steps: int, intercept: bool) -> Kesten:
+    start = np.append(np.zeros(dimension - 1), intercept * descent.intercept / standardising.INTERCEPT)
+    size = DEFAULTS.first_size / steps * min(dimension, standardising.INTERCEPT**-2) / descent.curvature
+    return Kesten(start, size, steps, DEFAULTS.longest_move * descent.unit * math.sqrt(dimension))
 
 
 def _shifted(fitted: Fitted, descent: Descent, steps: Means) -> Fitted:

@@ -1,7 +1,7 @@
 """Private Poisson regression. The numbers here affect accuracy only."""
 
 import math
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
@@ -23,12 +23,22 @@ from solvers.queries import means, record
 
 # Exposures are clipped to this, and their logarithms count toward the first intercept up to ± the second.
 _MOST_EXPOSURE, _MOST_LOG = 2.0**200, 16.0
-# How often the residuals' size is measured, and the part of the budget for that.
-_STAGES, _MEASURING = 5, (0.01, 0.06)
-# Residuals are cut at one count, plus a multiple of their mean size that grows as the noise falls.
-_LEAST_CUT, _CUT_GROWTH, _LEAST_MULTIPLE = 1.0, 0.25, 2.0
 # No score is taken for more, so that its exponential is finite.
 _MOST_SCORE = 300.0
+
+
+class _Defaults(NamedTuple):
+    """Chosen with benchmarks/counts_and_quantiles.py."""
+
+    # How often the residuals' size is measured, and the range of the part of the budget for that.
+    stages: int = 5
+    measuring: tuple[float, float] = (0.01, 0.06)
+    # Residuals are cut at one count, plus a multiple of their mean size that grows as the noise falls.
+    least_multiple: float = 2.0
+    growth: float = 0.25
+
+
+DEFAULTS = _Defaults()
 
 
 class PoissonRegressor(RegressorMixin, PrivateLinearModel):  # type: ignore[misc]
@@ -106,11 +116,12 @@ class PoissonRegressor(RegressorMixin, PrivateLinearModel):  # type: ignore[misc
     def _procedure(self, data: Shape, terms: Terms) -> Procedure:
         highest, intercept, exposed = self._range().unit, bool(self.fit_intercept), self._exposed
         counts, exposure = record.TARGET * highest, record.GROUP * _MOST_EXPOSURE if exposed else Value(1.0)
-        locating, share = targets.locating(terms), between(_STAGES * (terms.noise / 0.005) ** 2, *_MEASURING)
+        locating, stages = targets.locating(terms), DEFAULTS.stages
+        share = between(stages * (terms.noise / 0.005) ** 2, *DEFAULTS.measuring)
         # It is planned without an exposure too, so that `plan` need not be told of one.
-        typical = terms.average("the typical exposure", 1, 1, share / _STAGES)
-        sizes = terms.average("the size of the residuals", 1, 1, share, _STAGES)
-        multiple = max(_LEAST_MULTIPLE, _CUT_GROWTH / math.sqrt(terms.noise * math.sqrt(data.columns)))
+        typical = terms.average("the typical exposure", 1, 1, share / stages)
+        sizes = terms.average("the size of the residuals", 1, 1, share, stages)
+        multiple = max(DEFAULTS.least_multiple, DEFAULTS.growth / (terms.noise**2 * data.columns) ** 0.25)
 
         def residual(scores: Any) -> Any:
             return (exposure * np.exp(np.minimum(scores, _MOST_SCORE)) - counts) * (exposure > 0)
@@ -119,16 +130,16 @@ class PoissonRegressor(RegressorMixin, PrivateLinearModel):  # type: ignore[misc
             found = [targets.located(curator.means(each), 0.0, True) for each in locating]
             mean, deviation = np.multiply(found[0] if found else (0.1, 0.1), highest)
             logs = curator.mean(means.vector([np.log(exposure) / _MOST_LOG]), typical)[0] * _MOST_LOG
-            steps, cut = curator.means(sizes), min(highest, _LEAST_CUT + multiple * deviation)
+            steps, cut = curator.means(sizes), min(highest, 1 + multiple * deviation)
 
             def adapt(so_far: Fitted) -> None:
                 nonlocal cut
                 size = steps.release(means.vector([abs(residual(record.score(*so_far))) / cut]))[0]
-                cut = min(highest, _LEAST_CUT + multiple * cut * between(size, steps.sigma, 1))
+                cut = min(highest, 1 + multiple * cut * between(size, steps.sigma, 1))
 
             mean = max(mean, deviation / 2)
             start = math.log(mean) - logs * exposed
-            return Descent(start, 0.5, mean / cut, lambda scores: residual(scores) / cut, adapt, _STAGES)
+            return Descent(start, 0.5, mean / cut, lambda scores: residual(scores) / cut, adapt, stages)
 
         return descending.procedure(data, terms, intercept, [*locating, typical, sizes], prepare)
 

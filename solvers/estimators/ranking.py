@@ -45,6 +45,10 @@ class _Defaults(NamedTuple):
     longest_step: float = 0.25
     # Rows up to this length have full weight, where a typical one has length 1.
     full_weight: float = 2.0
+    # On wide rows, scores count toward their class's mean up to this far from the log odds.
+    wide_reach: float = 4.0
+    # The radius and the threshold of the phased method's game, for rows of norm 1.
+    game: tuple[float, float] = (8.0, 0.4)
 
 
 DEFAULTS = _Defaults()
