@@ -25,30 +25,28 @@ from solvers.queries.response import Response
 _LAST_DIGITS = 1 + 1e-14
 
 
-def schedules(plan: Plan) -> list[Schedule]:
-    """A schedule for each of the plan's runs."""
+def schedules(plan: Plan, spare: float = 0.0) -> list[Schedule]:
+    """A schedule for each of the plan's runs, on a problem that leaves this part of its stability unused."""
     found = []
     for run in plan.runs:
         # The steps of a mean are all alike, and may be thousands.
-        steps = (
-            (first_step(plan),) * len(run.phases)
-            if plan.setting == "mean"
-            else (_step(run, each) for each in run.phases)
-        )
-        found.append(Schedule(tuple(steps), run.disjoint, run.averaged))
+        alike = len(run.phases) if plan.setting == "mean" else 1
+        steps = tuple(_step(run, each, spare) for each in run.phases[::alike]) * alike
+        found.append(Schedule(steps, run.disjoint, run.averaged))
     return found
 
 
-def first_step(plan: Plan) -> Step:
+def first_step(plan: Plan, spare: float = 0.0) -> Step:
     """That of the plan's first phase."""
-    return _step(plan.runs[0], plan.runs[0].phases[0])
+    return _step(plan.runs[0], plan.runs[0].phases[0], spare)
 
 
-def _step(run: Run, phase: Phase) -> Step:
+def _step(run: Run, phase: Phase, spare: float) -> Step:
     """Rounding to the sampler's grid takes a part of the solver's tolerance."""
-    sigmas, tolerance = {each.variable: each.sigma for each in phase.releases}, solver_tolerance(run, phase)
-    left = tolerance * (1 - 2 * GRID_SHARE)
-    return Step(phase.n or 0, sigmas, phase.cost, phase.moduli, phase.pulls, left, phase.tolerance)
+    # Each of two neighbours may be off by half of the sensitivity that the problem leaves unused.
+    sigmas, more = {each.variable: each.sigma for each in phase.releases}, 0.499 * spare * phase.stability
+    left = (solver_tolerance(run, phase) + more) * (1 - 2 * GRID_SHARE)
+    return Step(phase.n or 0, sigmas, phase.cost, phase.moduli, phase.pulls, left, phase.tolerance + more)
 
 
 def check_constants(plan: Plan, problem: Operator) -> None:
@@ -87,9 +85,7 @@ def mean_outline(dimension: int, bound: float) -> Operator:
 
 def can_step(problem: Operator, plan: Plan, length: float = 0.0) -> bool:
     """Whether float64 is accurate enough for a plan of mean queries, at points of up to this norm."""
-    spare = max(0.0, 1 - problem.lipschitz / plan.parameters["lipschitz"])
-    # Each of two neighbours may be off by half of the sensitivity that the problem leaves unused.
-    room = first_step(plan).tolerance + 0.499 * spare * plan.runs[0].phases[0].stability
+    room = first_step(plan, max(0.0, 1 - problem.lipschitz / plan.parameters["lipschitz"])).tolerance
     return allowance(problem, (1.0, 1.0), most_weight(plan.neighbours), length, 0.0) <= room
 
 

@@ -31,11 +31,15 @@ MODEL = "the model"
 
 
 class Planned(NamedTuple):
-    """A plan and what it is for. The `outline` has constants that the fit can always fall back on."""
+    """A plan and what it is for. The `outline` has constants that the fit can always fall back on.
+
+    The problem leaves the part `spare` of the plan's bound on a gradient unused, which widens the tolerance.
+    """
 
     plan: Plan
     purpose: str
     outline: Any = None
+    spare: float = 0.0
 
     @property
     def share(self) -> float:
@@ -70,10 +74,10 @@ class Charge:
         if budget is not None and not isinstance(budget, Budget):
             raise InputError(f"budget must be a dpbounds.Budget; got {type(budget).__name__}")
         check_seed(seed)
-        for plan, _, outline in planned:
-            coverage.check_constants(plan, outline)
+        for each in planned:
+            coverage.check_constants(each.plan, each.outline)
         listed = [Planned(advance, "releases that are chosen later")] if advance else planned
-        plans, purposes, _ = zip(*listed, strict=True)
+        plans, purposes, *_ = zip(*listed, strict=True)
         loss = _stated_loss(problem or listed[-1].outline)
         self.statement = Statement(plans, seed is None, unit, purposes=purposes, loss=loss)
         self.within = within
@@ -141,7 +145,7 @@ class PlannedCurator:
             raise InputError("a plan for the setting 'mean' solves nothing")
         outputs, done = dict[str, Array](), 0
         schedules, total = (
-            coverage.schedules(self._open(planned).plan),
+            coverage.schedules(self._open(planned).plan, planned.spare),
             sum(len(run.phases) for run in planned.plan.runs),
         )
         for schedule in schedules:
@@ -221,6 +225,6 @@ def _stated_loss(problem: Any) -> StatedLoss | None:
 
 def _expected_draws(planned: Planned) -> Iterator[Draw]:
     """The noise that a plan will ask for, if it runs on a problem like its outline."""
-    for schedule in coverage.schedules(planned.plan):
+    for schedule in coverage.schedules(planned.plan, planned.spare):
         for step in schedule.steps:
             yield from (step.draw(name, getattr(planned.outline, name).dimension) for name in step.sigmas)

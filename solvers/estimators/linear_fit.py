@@ -36,6 +36,8 @@ class _Defaults(NamedTuple):
     """
 
     steps: int = 12
+    # This part of the noise pays for a wider tolerance, which saves the optimiser a pass in most steps.
+    spare: float = 0.01
     # The norm of a typical solution, for rows of norm 1.
     radius: float = 20.0
     # As the noise falls the cap grows without limit, while σ and the proximal weight go to 0. So the bias
@@ -135,13 +137,14 @@ class LinearFit(NamedTuple):
         outline = data.outline(_objective(unit, targets.least_favourable(cap), cap))
         share = 1 - standardiser.share - targets.share
         weight = cap * noise * math.sqrt(DEFAULTS.steps / share) / sigma
-        numbers = {"d": outline.dimension, "lipschitz": cap, "steps": DEFAULTS.steps, "share": share}
+        bound = cap / (1 - DEFAULTS.spare)
+        numbers = {"d": outline.dimension, "lipschitz": bound, "steps": DEFAULTS.steps, "share": share}
         # Shorter steps keep the point nearer the origin, where float64 can still certify very large problems.
         for factor in (1, 2, 4, 8, 16, 32, 64):
             plan = self.terms.plan("convex", method="iterated", prox_x=factor * weight, **numbers)
             if coverage.is_reachable(outline, plan):
                 break
-        model = Planned(plan, MODEL, outline)
+        model = Planned(plan, MODEL, outline, DEFAULTS.spare)
 
         def run(curator: PlannedCurator) -> Fitted:
             standards = standardiser.estimate(data, curator, self.intercept)

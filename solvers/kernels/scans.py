@@ -4,6 +4,7 @@ BLAS makes no such promise, so a new record could change what it computes for al
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ _ENTRIES = 1 << 17
 def squared_lengths(matrix: Any) -> Array:
     """Each row's sum of squares, in float64."""
     if isinstance(matrix, np.ndarray):
-        return _by_blocks(matrix, lambda block, _: _squares(block))
+        return _by_blocks(matrix, lambda block, _: _dots(block, block))
     ones = np.ones(matrix.shape[1])
     return _by_blocks(matrix, lambda block, _: block.power(2) @ ones)
 
@@ -35,14 +36,12 @@ def products(matrix: Any, vector: Array) -> Array:
 
 def mapped_lengths(matrix: Any, shrink: Array, reach: float, weights: Array) -> tuple[Array, float]:
     """The norm of each (clipped row, 1) times `weights`, and a bound on the error. `reach` bounds a row."""
-
-    def of_sparse(block: Any, span: slice) -> Array:
-        return _squares((block @ weights[:-1]) * shrink[span, None] + weights[-1])
-
-    if isinstance(matrix, np.ndarray) and len(matrix):
+    if isinstance(matrix, np.ndarray):
         squares = _mapped_squares(matrix, shrink, weights)
     else:
-        squares = _by_blocks(matrix, of_sparse)
+        squares, stored = np.empty(len(shrink)), (matrix.data, matrix.indices, matrix.indptr)
+        given = stored, shrink, np.array(weights, order="C"), squares
+        in_parallel(partial(_sparse_squares, *given), len(shrink), matrix.nnz * weights.shape[1])
     # In absolute values an image has at most this norm, and passes through d + k + 16 operations or fewer.
     # The factor 2 leaves room for the roundings of this bound and its use, and the last term for underflow.
     size = norm(weights[:-1]) * reach + norm(weights[-1])
@@ -93,8 +92,19 @@ def _sum_squares(
             out[start + i] = sums[i]
 
 
-def _squares(block: Array) -> Array:
-    return _dots(block, block)
+@strict_kernel
+def _sparse_squares(stored: Any, shrink: Array, weights: Array, out: Array, first: int, last: int) -> None:
+    (values, columns, starts), scores = stored, np.zeros(weights.shape[1])
+    for row in range(first, last):
+        for at in range(starts[row], starts[row + 1]):
+            value, slopes = values[at], weights[columns[at]]
+            for output in range(len(scores)):
+                scores[output] += value * slopes[output]
+        total = 0.0
+        for output in range(len(scores)):
+            total += (scores[output] * shrink[row] + weights[-1, output]) ** 2
+            scores[output] = 0.0
+        out[row] = total
 
 
 def _dots(block: Array, other: Array) -> Array:

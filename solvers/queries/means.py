@@ -18,7 +18,7 @@ from solvers.core.values import Evaluation, Value, index
 from solvers.kernels import passes
 
 # A formula is computed for this many blocks of records at a time.
-_BLOCKS_AT_ONCE = 16
+_BLOCKS_AT_ONCE = 8
 
 
 class Average(Operator):
@@ -70,9 +70,11 @@ def vector(
 
     def summed(span: slice) -> Array:
         *found, starts = evaluate(span)
+        vectors, rows = clipped_to(np.array(found).T, bound), len(starts) // BLOCK + 1
         # Each block of records is added up in a row of its own.
+        if size == width:
+            return pairwise_sum(np.add.reduceat(vectors, np.arange(0, len(starts), BLOCK)))
         places = index(starts, size - width + 1) + size * (np.arange(len(starts)) // BLOCK)
-        vectors, rows = clipped_to(np.column_stack(found), bound), len(starts) // BLOCK + 1
         sums: Any = np.bincount(np.add.outer(places, np.arange(width)).ravel(), vectors.ravel(), rows * size)
         return pairwise_sum(sums.reshape(rows, size))
 
