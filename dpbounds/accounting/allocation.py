@@ -16,7 +16,7 @@ from dpbounds.calibration.plan import Plan
 # The part of δ that is reserved by default. It lowers the ε that is left for fits by less than 1%.
 USUAL_RESERVE = 1 / 8
 # So small a part of δ lies within the margin that every σ has, so holding it back refuses no plan.
-_SLIVER, _SLIVER_UP_TO = 2.0**-43, 0.1
+_LEAST_RESERVE, _LEAST_RESERVE_UP_TO = 2.0**-43, 0.1
 # Charges that come this near to a limit, relatively, were meant to reach it.
 _ROUNDING = 1e-9
 
@@ -40,10 +40,8 @@ def reserves(whole: Mixture, price: Price, before: Balance) -> list[float]:
     # Plans at the budget's own (ε, δ) divide all of it by their shares.
     by_shares = any(math.isclose(plan.epsilon, epsilon) and plan.delta == delta for plan in plans)
     spare = 0.0 if by_shares else _spare_delta(price.cost, epsilon, delta)
-    return [min(spare, usual)] * (spare > _ROUNDING * delta) + [
-        delta * _SLIVER * (delta <= _SLIVER_UP_TO),
-        0.0,
-    ]
+    least = [delta * _LEAST_RESERVE * (delta <= _LEAST_RESERVE_UP_TO), 0.0]
+    return [min(spare, usual), *least] if spare > _ROUNDING * delta else least
 
 
 def _spare_delta(cost: Fraction, epsilon: float, delta: float) -> float:
@@ -77,7 +75,7 @@ def refusal(whole: Mixture, before: Balance, prices: list[Price]) -> str:
     return f"{reason}. Add noise" + f"; or {advice} {reserve}" * bool(before.paid.cost)
 
 
-def worth(price: Price, after: Balance) -> tuple[float, float]:
+def privacy_of(price: Price, after: Balance) -> tuple[float, float]:
     """The (ε, δ) that a price amounts to."""
     if not price.cost:
         return float_above(price.epsilon), float_above(price.delta)

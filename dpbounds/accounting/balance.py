@@ -20,7 +20,7 @@ from dpbounds.accounting import gaussian
 from dpbounds.calibration.balls import ball, precision, round_down, round_up
 
 # Less than this part of a budget is what rounding leaves when all of it has been spent.
-_CRUMB = Fraction(1, 10**10)
+_NEGLIGIBLE = Fraction(1, 10**10)
 # An exact sum gains about 100 bits with each new σ, which would make every charge slower than the last.
 _EXACT_BITS, _KEPT_BITS = 2048, 256
 
@@ -92,12 +92,12 @@ class Balance:
     def cost_left(self) -> Fraction:
         """The Gaussian cost that can still be paid."""
         left = whole_cost(*self.gaussian_part) - self.paid.cost
-        return left if left >= whole_cost(self.epsilon, self.delta) * _CRUMB else Fraction(0)
+        return left if left >= whole_cost(self.epsilon, self.delta) * _NEGLIGIBLE else Fraction(0)
 
     @property
     def spent(self) -> float:
         """The ε that the prices reach together, rounded up. D counts once it is used, or all else is."""
-        is_untouched = not self.paid.delta and self.delta_left > _CRUMB * self.delta and self.cost_left
+        is_untouched = not self.paid.delta and self.delta_left > _NEGLIGIBLE * self.delta and self.cost_left
         return epsilon_of(self.paid, self.delta if is_untouched else self.gaussian_part[1])
 
 

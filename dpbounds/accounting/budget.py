@@ -12,7 +12,7 @@ from typing import Any
 
 from dpbounds import validation
 from dpbounds.accounting import pricing, temporary
-from dpbounds.accounting.allocation import epsilon_each, refusal, reserves, worth
+from dpbounds.accounting.allocation import epsilon_each, privacy_of, refusal, reserves
 from dpbounds.accounting.balance import Balance, Price, float_below, whole_cost
 from dpbounds.accounting.ledger import Entry, Ledger
 from dpbounds.accounting.mixture import Mixture, Releases
@@ -188,20 +188,18 @@ class Budget:
         """
         whole, subject = self._accepted(statement, unit), self._subject or Subject()
         text, target = checked_label(subject.label or label), subject.target and checked_label(subject.target)
-        stated = statement
+        stated = statement if isinstance(statement, Statement) else None
         if isinstance(statement, Plan):
             stated = Statement.of([statement], private=True, unit=self.unit)
 
         def settle(before: Balance) -> tuple[Entry, Balance]:
             price, after = _cheapest(whole, before)
-            privacy = (stated.epsilon, stated.delta) if isinstance(stated, Statement) else worth(price, after)
+            privacy = (stated.epsilon, stated.delta) if stated else privacy_of(price, after)
             now = datetime.now(UTC).isoformat(timespec="seconds")
             parts = price.cost, price.epsilon, price.delta
             return Entry(now, text, *privacy, whole.private, *parts, subject.output, target), after
 
-        subject.number = self._ledger.append(
-            settle, json.dumps((stated if isinstance(stated, Statement) else whole).to_dict())
-        )
+        subject.number = self._ledger.append(settle, json.dumps((stated or whole).to_dict()))
 
     def to_dict(self) -> dict[str, Any]:
         """The totals, what is spent and the entries, as JSON values from one reading of the ledger."""

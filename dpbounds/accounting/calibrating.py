@@ -7,10 +7,11 @@ from typing import Any
 
 from dpbounds import digits, validation
 from dpbounds.accounting import curves, gaussian
+from dpbounds.accounting.events import Repeated
 from dpbounds.accounting.keywords import AROUND, RENAMED, described
 from dpbounds.accounting.mechanisms import DPSGD, SETTINGS
 from dpbounds.accounting.mechanisms.base import RATIO_RANGE, several
-from dpbounds.accounting.mixture import Calibration, Mixture, Repeated
+from dpbounds.accounting.mixture import Calibration, Mixture
 from dpbounds.errors import InputError
 
 SOUGHT = {setting: RENAMED.get(kind.sought, kind.sought) for setting, kind in SETTINGS.items() if kind.sought}
@@ -87,14 +88,10 @@ def _range(
         return guess, 1.01 / most, 0.99 / least
     if kind.sought_against is None:
         return guess, least, most
-    signal = validation.positive(
-        kind.sought_against, max(several(kind.sought_against, given.get(kind.sought_against, 1), 10**6))
-    )
-    return (
-        signal * guess,
-        max(least, 1.01 * signal / RATIO_RANGE[1]),
-        min(most, 0.99 * signal / RATIO_RANGE[0]),
-    )
+    against = kind.sought_against
+    signal = validation.positive(against, max(several(against, given.get(against, 1), 10**6)))
+    least, most = max(least, 1.01 * signal / RATIO_RANGE[1]), min(most, 0.99 * signal / RATIO_RANGE[0])
+    return signal * guess, least, most
 
 
 def _bisect(reached: Callable[[float], float], trial: float, least: float, most: float) -> None:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from dpbounds import validation
-from dpbounds.accounting.mechanisms import DPSGD, ZCDP, ApproximateDP, Laplace, Mechanism
+from dpbounds.accounting.mechanisms import DPSGD, ZCDP, ApproximateDP, Laplace
 from dpbounds.accounting.mechanisms.base import several
 from dpbounds.accounting.mechanisms.batches import GaussianMixture
 from dpbounds.accounting.mechanisms.correlated import Tree
@@ -28,10 +28,10 @@ UNSEEN_IN_A_HISTORY = (
 
 
 @dataclass(frozen=True)
-class Part:
-    """A mechanism in an event, its number of runs, and the relation that it needs, if any."""
+class Repeated:
+    """Releases that are made so many times, and the relation that they need, if any."""
 
-    mechanism: Mechanism
+    releases: Any
     times: int = 1
     neighbours: str | None = None
 
@@ -56,8 +56,8 @@ def is_event(thing: object) -> bool:
 
 
 def from_event(
-    event: Any, gather: Callable[[list[Part]], Group], times: int = 1, replaced: bool = False
-) -> Iterator[Part]:
+    event: Any, gather: Callable[[list[Repeated]], Group], times: int = 1, replaced: bool = False
+) -> Iterator[Repeated]:
     """The mechanisms in an event. `gather` joins those that another is around.
 
     Noise is per unit of one record's contribution, which is the sensitivity under add-remove. Inside a sample
@@ -72,56 +72,53 @@ def from_event(
                 yield from from_event(each, gather, times, replaced)
         case "SelfComposedDpEvent":
             if event.count != 0:
-                yield from from_event(
-                    event.event, gather, times * validation.count("count", event.count), replaced
-                )
+                count = validation.count("count", event.count)
+                yield from from_event(event.event, gather, times * count, replaced)
         case "GaussianDpEvent":
-            yield Part(DPSGD(sigma=event.noise_multiplier, rate=1, steps=times))
+            yield Repeated(DPSGD(sigma=event.noise_multiplier, rate=1, steps=times))
         case "PoissonSampledDpEvent" | "SampledWithoutReplacementDpEvent" | "SampledWithReplacementDpEvent":
             yield from _sampled(event, gather, times)
         case "TruncatedSubsampledGaussianDpEvent":
             if event.dataset_size and event.sampling_probability and event.truncated_batch_size:
                 sizes = {"n": event.dataset_size, "max_batch_size": event.truncated_batch_size}
                 sigma, rate = event.noise_multiplier, event.sampling_probability
-                yield Part(DPSGD(sigma=sigma, rate=rate, steps=times, sampling="truncated", **sizes))
+                yield Repeated(DPSGD(sigma=sigma, rate=rate, steps=times, sampling="truncated", **sizes))
         case "MixtureOfGaussiansDpEvent":
             if any(event.sensitivities):
                 law = {"shifts": event.sensitivities, "weights": event.sampling_probs}
-                yield Part(GaussianMixture(sigma=event.standard_deviation, **law), times)
+                yield Repeated(GaussianMixture(sigma=event.standard_deviation, **law), times)
         case "SingleEpochTreeAggregationDpEvent":
             # A record is in one of the trees only, so the deepest counts.
             if steps := max(several("step_counts", event.step_counts, 10**6)):
-                yield Part(
-                    Tree(sigma=event.noise_multiplier, steps=validation.count("step_counts", steps)), times
-                )
+                tree = Tree(sigma=event.noise_multiplier, steps=validation.count("step_counts", steps))
+                yield Repeated(tree, times)
         case "LaplaceDpEvent":
-            yield Part(Laplace(sensitivity=moved, scale=event.noise_multiplier), times, relation)
+            yield Repeated(Laplace(sensitivity=moved, scale=event.noise_multiplier), times, relation)
         case "DiscreteLaplaceDpEvent":
             scale = 1 / Fraction(validation.positive("noise_parameter", event.noise_parameter))
             sensitivity = moved * validation.count("sensitivity", event.sensitivity)
-            yield Part(DiscreteLaplace(sensitivity=sensitivity, scale=scale), times, relation)
+            yield Repeated(DiscreteLaplace(sensitivity=sensitivity, scale=scale), times, relation)
         case "DiscreteGaussianDpEvent":
-            yield Part(
-                DiscreteGaussian(sigma=event.sigma, sensitivity=event.sensitivity, d=event.dimension), times
-            )
+            noise = DiscreteGaussian(sigma=event.sigma, sensitivity=event.sensitivity, d=event.dimension)
+            yield Repeated(noise, times)
         case "RandomizedResponseDpEvent":
-            yield Part(
-                RandomisedResponse(noise_probability=event.noise_parameter, buckets=event.num_buckets), times
-            )
+            response = RandomisedResponse(noise_probability=event.noise_parameter, buckets=event.num_buckets)
+            yield Repeated(response, times)
         case "ExponentialMechanismDpEvent":
-            yield Part(Exponential(epsilon=event.epsilon), times)
+            yield Repeated(Exponential(epsilon=event.epsilon), times)
         case "EpsilonDeltaDpEvent":
-            yield Part(ApproximateDP(epsilon=event.epsilon, delta=event.delta), times)
+            yield Repeated(ApproximateDP(epsilon=event.epsilon, delta=event.delta), times)
         case "RepeatAndSelectDpEvent":
             if inner := list(from_event(event.event, gather, 1, replaced)):
-                yield Part(BestOf(inner=gather(inner), mean_runs=event.mean, runs_shape=event.shape), times)
+                best = BestOf(inner=gather(inner), mean_runs=event.mean, runs_shape=event.shape)
+                yield Repeated(best, times)
         case "ZCDpEvent" if event.xi == 0:
-            yield Part(ZCDP(rho=event.rho), times)
+            yield Repeated(ZCDP(rho=event.rho), times)
         case _:
             raise InputError(f"a {name}{' with xi above 0' * (name == 'ZCDpEvent')} is not supported")
 
 
-def _sampled(event: Any, gather: Callable[[list[Part]], Group], times: int) -> Iterator[Part]:
+def _sampled(event: Any, gather: Callable[[list[Repeated]], Group], times: int) -> Iterator[Repeated]:
     name, kind = type(event).__name__, type(event.event).__name__
     poisson = name == "PoissonSampledDpEvent"
     if (event.sampling_probability if poisson else event.sample_size) == 0:
@@ -129,21 +126,17 @@ def _sampled(event: Any, gather: Callable[[list[Part]], Group], times: int) -> I
     if poisson:
         batches = {"rate": event.sampling_probability}
     else:
-        n, size = (
-            validation.count(key, getattr(event, key)) for key in ("source_dataset_size", "sample_size")
-        )
-        batches = {
-            "n": n,
-            "batch_size": size,
-            "sampling": "fixed" if "Without" in name else "with-replacement",
-        }
+        n = validation.count("source_dataset_size", event.source_dataset_size)
+        size = validation.count("sample_size", event.sample_size)
+        sampling = "fixed" if "Without" in name else "with-replacement"
+        batches = {"n": n, "batch_size": size, "sampling": sampling}
     if kind == "GaussianDpEvent":
-        yield Part(DPSGD(sigma=event.event.noise_multiplier, steps=times, **batches))
+        yield Repeated(DPSGD(sigma=event.event.noise_multiplier, steps=times, **batches))
     elif batches.get("sampling") == "with-replacement":
         raise InputError(f"a {name} of a {kind} is not supported")
     elif inner := list(from_event(event.event, gather, 1, not poisson)):
         rate, needs = (batches["rate"], "add-remove") if poisson else (Fraction(size, n), "replace")
-        yield Part(Sampled(inner=gather(inner), sampled=rate, needs=needs), times)
+        yield Repeated(Sampled(inner=gather(inner), sampled=rate, needs=needs), times)
 
 
 def from_history(entry: object) -> DPSGD:

@@ -5,10 +5,11 @@ from dataclasses import MISSING, Field, fields
 from typing import Any
 
 from dpbounds import validation
+from dpbounds.accounting.events import Repeated
 from dpbounds.accounting.mechanisms import SETTINGS as SETTINGS
 from dpbounds.accounting.mechanisms import Gaussian, Mechanism
 from dpbounds.accounting.mechanisms.wrappers import BestOf, Sampled
-from dpbounds.accounting.mixture import Mixture, Releases, Repeated
+from dpbounds.accounting.mixture import Mixture, Releases
 from dpbounds.errors import InputError
 from dpbounds.spec.symbols import KEYWORDS
 
@@ -17,13 +18,10 @@ KINDS: dict[str, type[Mechanism]] = {**SETTINGS, "gaussian": Gaussian}
 RENAMED = {"epsilon": "release_epsilon", "delta": "release_delta"}
 
 
-def _keywords(kind: Any) -> dict[str, Field[Any]]:
-    return {RENAMED.get(each.name, each.name): each for each in fields(kind)}
-
-
 def keywords_of(setting: str) -> dict[str, Field[Any]]:
     """The keywords that describe a setting's mechanism."""
-    return _keywords(KINDS[setting])
+    kind: Any = KINDS[setting]
+    return {RENAMED.get(each.name, each.name): each for each in fields(kind)}
 
 
 # What can be done to any mechanism, and the class that does it.
@@ -93,9 +91,8 @@ def _wrapped(releases: Any, keywords: Mapping[str, Any]) -> Any:
     """Each run draws its own sample, so the choice of the best run is outermost."""
     if keywords.get("sampled") is not None:
         releases = [Sampled(inner=Mixture.of(releases, None), sampled=keywords["sampled"])]
-    if runs := {
-        name: keywords[name] for name in ("mean_runs", "runs_shape") if keywords.get(name) is not None
-    }:
+    runs = {name: keywords[name] for name in ("mean_runs", "runs_shape") if keywords.get(name) is not None}
+    if runs:
         if "mean_runs" not in runs:
             raise InputError("runs_shape needs mean_runs")
         releases = [BestOf(inner=Mixture.of(releases, None), **runs)]

@@ -133,11 +133,8 @@ class Ledger:
         with _transaction(self.path, "IMMEDIATE") as database:
             entry, after = settle(self._trusted(*self._stored(database)))
             upgrade(database)
-            row = (
-                vars(entry)
-                | {name: _text(getattr(entry, name)) for name in _PRICE}
-                | {"statement": statement}
-            )
+            price = {name: _text(getattr(entry, name)) for name in _PRICE}
+            row = {**vars(entry), **price, "statement": statement}
             places = ", ".join("?" * len(row))
             database.execute(f"INSERT INTO charges ({', '.join(row)}) VALUES ({places})", [*row.values()])
             _store(database, after)
@@ -287,13 +284,8 @@ def _identified(path: Path, database: sqlite3.Connection) -> Ledger:
     try:
         rows = select(database, "budget", "id", "epsilon", "delta", "neighbours", "unit").fetchall()
         ((identity, epsilon, delta, neighbours, unit),) = rows
-        relation = validation.choice("neighbours", neighbours, NEIGHBOURS)
-        return Ledger(
-            path,
-            identity,
-            *validation.privacy(epsilon, delta),
-            relation,
-            validation.choice("unit", unit, UNITS),
-        )
+        validation.choice("neighbours", neighbours, NEIGHBOURS)
+        validation.choice("unit", unit, UNITS)
+        return Ledger(path, identity, *validation.privacy(epsilon, delta), neighbours, unit)
     except ValueError:
         raise InputError(f"ledger {path} is damaged: its totals cannot be read") from None

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 from dpbounds import validation
 from dpbounds.accounting import curves, events
 from dpbounds.accounting.curves.composition import Composition
+from dpbounds.accounting.events import Repeated
 from dpbounds.accounting.mechanisms import DPSGD, Mechanism, Terms
 from dpbounds.accounting.mechanisms.releases import ExtraDelta
 from dpbounds.accounting.mechanisms.wrappers import Wrapper, innermost
@@ -107,14 +108,6 @@ class Accountant(Protocol):
 
 
 Releases: TypeAlias = Mechanism | Plan | Statement | Calibration | Event | Accountant | Sequence[Any]
-
-
-@dataclass(frozen=True)
-class Repeated:
-    """Releases that are made so many times."""
-
-    releases: Releases
-    times: int
 
 
 class _Found(NamedTuple):
@@ -240,11 +233,8 @@ class Mixture:
     @property
     def leaves(self) -> list[Mechanism | Plan]:
         """The parts, with those inside a wrapper in its place."""
-        return [
-            leaf
-            for part in self.parts
-            for leaf in (part.inner.leaves if isinstance(part, Wrapper) else [part])
-        ]
+        nested = (part.inner.leaves if isinstance(part, Wrapper) else [part] for part in self.parts)
+        return [leaf for leaves in nested for leaf in leaves]
 
     @property
     def runs(self) -> list[DPSGD]:
@@ -316,11 +306,6 @@ def _terms(part: Mechanism | Plan, neighbours: str) -> Terms:
     return Terms(part.theorem, constants, Composition(part.cost), Composition(part.cost), assumptions)
 
 
-def _parts(plans: Sequence[Plan], extra_delta: float) -> list[Mechanism | Plan]:
-    """Noisy thresholds are a function of their Gaussian counts, and of a coin that gives the record away."""
-    return [*plans, ExtraDelta(delta=extra_delta)] if extra_delta else [*plans]
-
-
 def _flattened(releases: Any) -> Iterator[_Found]:
     if isinstance(releases, Wrapper):
         inner = releases.inner
@@ -328,24 +313,20 @@ def _flattened(releases: Any) -> Iterator[_Found]:
         yield _Found(releases, 1, relation, inner.private, inner.unit, inner.from_opacus)
     elif isinstance(releases, Mechanism):
         yield _Found(releases)
-    elif isinstance(releases, events.Part):
-        yield from (
-            each._replace(times=releases.times, neighbours=releases.neighbours or each.neighbours)
-            for each in _flattened(releases.mechanism)
-        )
-    elif isinstance(releases, Plan):
-        yield from (
-            _Found(part, neighbours=releases.neighbours) for part in _parts([releases], releases.extra_delta)
-        )
-    elif isinstance(releases, Statement):
-        terms = releases.neighbours, releases.private, releases.unit
-        yield from (_Found(part, 1, *terms) for part in _parts(releases.plans, releases.extra_delta))
+    elif isinstance(releases, Plan | Statement):
+        # Noisy thresholds are a function of their Gaussian counts, and of a coin that gives the record away.
+        coin = [ExtraDelta(delta=releases.extra_delta)] if releases.extra_delta else []
+        if isinstance(releases, Plan):
+            yield from (_Found(part, neighbours=releases.neighbours) for part in (releases, *coin))
+        else:
+            terms = releases.neighbours, releases.private, releases.unit
+            yield from (_Found(part, 1, *terms) for part in (*releases.plans, *coin))
     elif isinstance(releases, Calibration):
         yield from (_Found(each, releases.repeats, releases.neighbours) for each in releases.mechanisms)
     elif isinstance(releases, Repeated):
-        yield from (
-            each._replace(times=each.times * releases.times) for each in _flattened(releases.releases)
-        )
+        for each in _flattened(releases.releases):
+            relation = releases.neighbours or each.neighbours
+            yield each._replace(times=each.times * releases.times, neighbours=relation)
     elif events.is_event(releases):
         yield from _flattened(list(events.from_event(releases, partial(Mixture.of, neighbours=None))))
     elif isinstance(history := getattr(releases, "history", None), list):

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from dpbounds.accounting.balance import float_above, float_below
 from dpbounds.accounting.curves.composition import Composition
 from dpbounds.accounting.curves.curve import Curve, Grid, steps_of
 from dpbounds.accounting.curves.distribution import CUT_BITS, doublings
 from dpbounds.accounting.curves.pairs import FIRST_STEP, Pair, above
-from dpbounds.calibration.balls import ball, precision, round_down, round_up
+from dpbounds.calibration.balls import ball, precision
 from dpbounds.errors import InputError
 
 RELATIVE_WIDTH, ABSOLUTE_WIDTH = 0.005, 0.002
@@ -90,8 +91,7 @@ def dots(
             f"a sample or a best run is limited to releases whose epsilon stays below {_LARGEST_DOT}"
         )
     if largest is not None and largest < 1.01 * last:
-        with precision():
-            last = round_up(ball(largest))
+        last = float_above(largest)
     count = min(math.ceil(25 / step), _MOST_DOTS)
     return sorted({last * (i / count) ** 2 for i in range(count + 1)})
 
@@ -182,8 +182,7 @@ def _read(curve: Curve, epsilon: float, delta: float) -> Bounds:
             # Only zCDP alone might hide a bounded loss.
             unbounded = replace(curve.composition, rho=Composition().rho).largest_loss is None
             return Bounds(math.inf if unbounded or curve.composition.leaks else 0.0, math.inf, curve)
-        with precision():
-            return Bounds(round_down(ball(largest)), round_up(ball(largest)), curve)
+        return Bounds(float_below(largest), float_above(largest), curve)
     if curve.composition.leaks and curve.lower(_LARGEST_EPSILON) > delta:
         return Bounds(math.inf, math.inf, curve)
     _, upper = _crossing(curve.upper, delta, epsilon)

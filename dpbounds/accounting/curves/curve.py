@@ -49,12 +49,10 @@ class Curve:
         self.points = max((len(side.losses) for side in self._sides), default=0)
         # Steps of bounded range have a second bound, by their moments, beside the other steps' curve.
         ranges = Counter({pair: n for pair, n in composition.pairs.items() if isinstance(pair, BoundedRange)})
-        self._moments = [_Moments(composition.rho, Counter(), self._sides)] if composition.rho else []
-        if grid is None:
-            self._moments = [_Moments(composition.rho + composition.cost / 2, Counter(), [])] * len(
-                self._moments
-            )
-        elif ranges:
+        # Without a grid, the Gaussian releases count as zCDP.
+        rho = composition.rho + (composition.cost / 2 if grid is None else 0)
+        self._moments = [_Moments(rho, Counter(), self._sides)] if composition.rho else []
+        if ranges and grid is not None:
             others = Counter({pair: n for pair, n in steps_of(composition).items() if pair not in ranges})
             sides = [_Side(each) for each in _composed(others, grid)] if others else []
             self._moments.append(_Moments(composition.rho, ranges, sides))
@@ -221,9 +219,8 @@ class _Moments:
 
     def _delta(self, others: _Side | None, epsilon: float) -> Ball:
         def log_deltas(orders: Floats) -> Floats:
-            return orders * ((1 + orders) * float(self.rho) - epsilon - np.log1p(1 / orders)) - np.log1p(
-                orders
-            )
+            slopes = (1 + orders) * float(self.rho) - epsilon - np.log1p(1 / orders)
+            return orders * slopes - np.log1p(orders)
 
         order = _ORDERS[np.argmin(log_deltas(_ORDERS) + self._rough + (others.log_moments if others else 0))]
         if others is None and not self.ranges:

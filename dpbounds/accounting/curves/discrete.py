@@ -96,11 +96,8 @@ class ShiftedDiscreteGaussian(Pair):
         """The probabilities of `first` and of each noise after it."""
         decay = ball(1 / self.sigma**2 / 2)
         total = acb(0).modular_theta(acb(0, decay / arb.pi()))[2].real
-        mass, ratio, bend = (
-            (-decay * first**2).exp() / total,
-            (-decay * (2 * first + 1)).exp(),
-            (-2 * decay).exp(),
-        )
+        mass, ratio = (-decay * first**2).exp() / total, (-decay * (2 * first + 1)).exp()
+        second_ratio = (-2 * decay).exp()
         while True:
             yield mass
-            mass, ratio = mass * ratio, ratio * bend
+            mass, ratio = mass * ratio, ratio * second_ratio

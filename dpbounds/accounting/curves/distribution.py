@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import arb, fmpz
+from flint import arb, fmpz_poly
 from numpy.typing import NDArray
 
 from dpbounds.accounting.curves.pairs import Cell
@@ -32,7 +32,7 @@ from dpbounds.errors import InputError
 Masses: TypeAlias = NDArray[np.float64]
 # A step may lose this many bits' worth of units from each tail, which is more than rounding puts there.
 CUT_BITS = 20
-# Longer sequences are quicker to convolve as one product of integers.
+# Longer sequences are quicker to convolve as one product of polynomials.
 _LONGEST_DIRECT = 10_000
 _LONGEST = 10**7
 
@@ -157,16 +157,10 @@ def doublings(weight: int) -> int:
 
 
 def _convolved(left: list[int], right: list[int]) -> Iterator[int]:
-    """One product of integers whose digits are the masses, in a base so large that nothing is carried."""
-    count = len(left) + len(right) - 1
-    size = (max(sum(left), 1) * max(*right, 1)).bit_length() // 8 + 1
-    factor = _packed(left, size)
-    product = int(factor * (factor if right is left else _packed(right, size)))
-    return map(int.from_bytes, np.frombuffer(product.to_bytes(count * size), f"V{size}").tolist())
-
-
-def _packed(masses: list[int], size: int) -> fmpz:
-    return fmpz(int.from_bytes(b"".join([mass.to_bytes(size) for mass in masses])))
+    """The exact convolution, as a product of polynomials."""
+    factor = fmpz_poly(left)
+    product = factor * (factor if right is left else fmpz_poly(right))
+    return (int(product[power]) for power in range(len(left) + len(right) - 1))
 
 
 def _negligible_count(masses: Masses, negligible: float) -> int:

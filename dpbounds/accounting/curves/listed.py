@@ -38,12 +38,12 @@ class Listed(Pair):
 
     def cells(self, spacing: float, reach: float, step: float) -> list[Cell]:
         merged: dict[tuple[int, int], tuple[Ball, Ball]] = {}
-        for loss, p, q in self._weighty(reach, step):
+        for loss, p, q in self._significant(reach, step):
             p_before, q_before = merged.get(ends := place(loss, spacing), (0, 0))
             merged[ends] = p_before + p, q_before + q
         return [Cell(*ends, *masses) for ends, masses in merged.items()] or [Cell(0, 1, ball(0), ball(0))]
 
-    def _weighty(self, reach: float, step: float) -> list[tuple[Ball, Ball, Ball]]:
+    def _significant(self, reach: float, step: float) -> list[tuple[Ball, Ball, Ball]]:
         least = math.exp(-(reach**2) / 2 - 10)
         kept = ((p, q) for p, q in self.outcomes(reach, step) if p > least or (self.directed and q > least))
         return [(loss, p, q) for p, q in kept if (loss := (p / q).log()).is_finite()]
@@ -52,7 +52,7 @@ class Listed(Pair):
     def _rough(self) -> list[tuple[float, float]]:
         """Losses in order, with their masses under P."""
         with precision():
-            return sorted((float(loss), float(p)) for loss, p, _ in self._weighty(*ROUGH)) or [(0.0, 1.0)]
+            return sorted((float(loss), float(p)) for loss, p, _ in self._significant(*ROUGH)) or [(0.0, 1.0)]
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Table(Listed):
 @lru_cache(maxsize=64)
 def _range(pair: Listed, reach: float) -> list[float]:
     with precision():
-        losses = [float(loss) for loss, _, _ in pair._weighty(reach, FIRST_STEP)]
+        losses = [float(loss) for loss, _, _ in pair._significant(reach, FIRST_STEP)]
     return [min(losses, default=0.0), max(losses, default=0.0)]
 
 
@@ -104,11 +104,8 @@ def dominating(lines: Sequence[Exact]) -> list[Exact]:
     corners = _hull([(ZERO, ONE), *mirrored_lines(lines)], 1)
     corners = corners[: [delta for _, delta in corners].index(least) + 1] if least < 1 else corners[:1]
     slopes = [-ONE, *((d - c) / (b - a) for (a, c), (b, d) in pairwise(corners)), ZERO]
-    bends = zip(corners, pairwise(slopes), strict=True)
-    return [
-        *((odds * (after - before), after - before) for (odds, _), (before, after) in bends),
-        (least, ZERO),
-    ]
+    masses = [after - before for before, after in pairwise(slopes)]
+    return [*((odds * q, q) for (odds, _), q in zip(corners, masses, strict=True)), (least, ZERO)]
 
 
 def reaching(tests: Iterable[Exact]) -> list[Exact]:

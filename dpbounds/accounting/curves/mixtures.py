@@ -13,7 +13,7 @@ from dpbounds.accounting.curves.pairs import Cell, CutByLoss, Pair, SampledGauss
 from dpbounds.calibration.balls import Ball, ball
 
 # A cut is made this part of a spacing to each side of a grid point, which floats cannot hit exactly.
-_SLIVER = 1e-5
+_OFFSET = 1e-5
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Blend(CutByLoss):
 
     def losses(self, reach: float, step: float) -> list[float]:
         found: list[float] = []
-        for weight, pair in sorted(self._weighty(reach), key=lambda part: -part[0]):
+        for weight, pair in sorted(self._significant(reach), key=lambda part: -part[0]):
             own = pair.losses(_reach_at(weight, reach), step)
             found = sorted(found + [each for each in own if not found or not found[0] <= each <= found[-1]])
         return found
@@ -69,9 +69,9 @@ class Blend(CutByLoss):
             yield _dot(weights, p), _dot(weights, q)
 
     def cells(self, spacing: float, reach: float, step: float) -> list[Cell]:
-        return CutByLoss.cells(replace(self, parts=self._weighty(reach)), spacing, reach, step)
+        return CutByLoss.cells(replace(self, parts=self._significant(reach)), spacing, reach, step)
 
-    def _weighty(self, reach: float) -> tuple[tuple[Fraction, CutByLoss], ...]:
+    def _significant(self, reach: float) -> tuple[tuple[Fraction, CutByLoss], ...]:
         return tuple(part for part in self.parts if part[0] > math.exp(-(reach**2) / 2))
 
 
@@ -157,7 +157,7 @@ class ShiftedMixture(Pair):
         outcomes = np.array(self._outcomes(reach, step))
         losses = np.maximum.accumulate(self._loss(outcomes))
         knots = np.unique(np.ceil(losses / spacing))
-        targets = np.concatenate([knots - _SLIVER, knots + _SLIVER]) * spacing
+        targets = np.concatenate([knots - _OFFSET, knots + _OFFSET]) * spacing
         above = np.clip(np.searchsorted(losses, targets), 1, len(losses) - 1)
         low, high = outcomes[above - 1], outcomes[above]
         for _ in range(40):

@@ -161,7 +161,7 @@ class BestByRank(Listed):
         if self.inner.largest_loss is None:
             return None
         with precision():
-            return max([ZERO, *(below(loss) for loss, _, _ in self._weighty(*ROUGH))])
+            return max([ZERO, *(below(loss) for loss, _, _ in self._significant(*ROUGH))])
 
     def outcomes(self, reach: float, step: float) -> Iterable[tuple[Ball, Ball]]:
         falling, first, room = balls(_reached(self.inner, reach, step)), [], ball(self.head)

@@ -50,7 +50,6 @@ class Mechanism(ABC):
     sought: ClassVar[str | None] = None
     sought_against: ClassVar[str | None] = None
     sought_within: ClassVar[tuple[float, float]] = (0, math.inf)
-    _per_record: ClassVar[bool] = False
 
     @property
     def usual_neighbours(self) -> str:
@@ -70,7 +69,7 @@ class Mechanism(ABC):
     @property
     def per_record(self) -> bool:
         """Whether the bound is for one record, and no stated number makes it cover a user's several."""
-        return self._per_record
+        return False
 
     @abstractmethod
     def accounted(self, neighbours: str) -> Terms:

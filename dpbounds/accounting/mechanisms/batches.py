@@ -53,6 +53,7 @@ class DPSGD(Mechanism):
     """
 
     sought, sought_within = "sigma", SIGMA_RANGE
+    usual_neighbours = "add-remove"
 
     sigma: float
     n: int | None = None
@@ -113,11 +114,6 @@ class DPSGD(Mechanism):
         return self.steps or math.ceil(meant(self.epochs or 0) / self.sampling_rate)
 
     @property
-    def usual_neighbours(self) -> str:
-        """The relation of the published analyses."""
-        return "add-remove"
-
-    @property
     def keeps_places(self) -> bool:
         """Removing a record from a shuffled order would move others between batches."""
         return self.sampling == "shuffle"
@@ -135,10 +131,8 @@ class DPSGD(Mechanism):
     def accounted(self, neighbours: str) -> Terms:
         """The terms of all the steps."""
         constants = self._constants(rate=float(self.sampling_rate), steps=self.step_count)
-        drawn = {"poisson": _poisson, "shuffle": _shuffled, "truncated": _truncated}.get(
-            self.sampling, _fixed
-        )
-        found = drawn(self, constants, neighbours == "replace")
+        analyses = {"poisson": _poisson, "shuffle": _shuffled, "truncated": _truncated}
+        found = analyses.get(self.sampling, _fixed)(self, constants, neighbours == "replace")
         if self.per_record:
             return found
         most = "one record" if self.records_per_user == 1 else f"{self.records_per_user} records"
@@ -157,25 +151,20 @@ class GaussianMixture(Mechanism):
     """
 
     sought, sought_against = "sigma", "shifts"
+    usual_neighbours = "add-remove"
 
     sigma: float
     shifts: tuple[float, ...]
     weights: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        self._store(
-            **{name: several(name, getattr(self, name), MOST_SHIFTS) for name in ("shifts", "weights")}
-        )
+        self._store(shifts=several("shifts", self.shifts, MOST_SHIFTS))
+        self._store(weights=several("weights", self.weights, MOST_SHIFTS))
         self._store(sigma=validation.positive("sigma", self.sigma))
         if len(self.shifts) != len(self.weights) or abs(sum(self.weights) - 1) > 1e-9:
             raise InputError("there must be one weight for each shift, and the weights must sum to 1")
         within("the mean shift/sigma", sum(map(mul, self.shifts, self.weights)) / self.sigma, RATIO_RANGE)
         within("the largest shift/sigma", max(self.shifts) / self.sigma, RATIO_RANGE)
-
-    @property
-    def usual_neighbours(self) -> str:
-        """The relation of the published analysis."""
-        return "add-remove"
 
     def accounted(self, neighbours: str) -> Terms:
         """The exact curve (Choquette-Choo, Ganesh, Steinke and Thakurta 2024)."""
@@ -185,12 +174,9 @@ class GaussianMixture(Mechanism):
         stated = "against a data set without it, a record moves the value by at most a shift with that weight"
         leak = _shifted(law, neighbours == "replace")
         found = self._exactly("A mixture of Gaussians", leak, stated, "the shift that was drawn stays secret")
-        listed = {
-            f"{name}_{i}": x
-            for i, part in enumerate(parts, 1)
-            for name, x in zip(("shift", "weight"), part, strict=True)
-        }
-        return replace(found, constants=found.constants | listed)
+        for number, (shift, weight) in enumerate(parts, start=1):
+            found.constants.update({f"shift_{number}": shift, f"weight_{number}": weight})
+        return found
 
 
 def on_sample(cost: Fraction, rate: Fraction, *, mirrored: bool = False) -> Composition:
@@ -299,9 +285,8 @@ def _truncated(run: DPSGD, constants: dict[str, float], replaced: bool) -> Terms
         f"The other records fill a batch with probability {float(full):.3g}. The upper bound takes those "
         "steps to be known, and the record to push out its opposite; in the lower it pushes out a zero."
     )
-    return Terms(
-        "DP-SGD with truncated Poisson sampling", constants, upper, lower, assumptions, (_WORST,), gap
-    )
+    title = "DP-SGD with truncated Poisson sampling"
+    return Terms(title, constants, upper, lower, assumptions, (_WORST,), gap)
 
 
 def _shuffled(run: DPSGD, constants: dict[str, float], replaced: bool) -> Terms:

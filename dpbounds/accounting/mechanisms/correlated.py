@@ -20,6 +20,8 @@ MOST_NORMS = 20_000
 @dataclass(frozen=True, kw_only=True)
 class _Participating(Mechanism):
     sought, sought_within = "sigma", SIGMA_RANGE
+    # Removing a user would move others between steps, so the published analyses zero the gradients out.
+    usual_neighbours, keeps_places = "add-remove", True
 
     sigma: float
     steps: int
@@ -33,16 +35,6 @@ class _Participating(Mechanism):
         if not whole.is_integer():
             raise InputError(f"separation must be a whole number; got {self.separation}")
         self._store(separation=int(whole))
-
-    @property
-    def usual_neighbours(self) -> str:
-        """The published analyses zero a user's gradients out."""
-        return "add-remove"
-
-    @property
-    def keeps_places(self) -> bool:
-        """Removing a user would move others between steps."""
-        return True
 
     @property
     def possible(self) -> int:
@@ -124,12 +116,11 @@ class Banded(_Participating):
 
     def accounted(self, neighbours: str) -> Terms:
         """Exact if a user's columns share no row (Choquette-Choo et al. 2023), else by Cauchy and Schwarz."""
-        found = self._gaussian(
-            "A banded matrix", self._squared(), neighbours, "All of C·x is taken to be published."
-        )
+        published = "All of C·x is taken to be published."
+        found = self._gaussian("A banded matrix", self._squared(), neighbours, published)
         norms = "the stated column norms"
         if len(self.column_norms) == 1:
-            found = replace(found, constants=found.constants | {"column_norms": self.column_norms[0]})
+            found.constants["column_norms"] = self.column_norms[0]
             norms = f"columns of norm at most {self.column_norms[0]:g}"
         matrix = f"the matrix has {self.bands} band(s) and {norms}"
         found = replace(found, assumptions=(*found.assumptions, matrix))
@@ -140,10 +131,8 @@ class Banded(_Participating):
             f"Up to {sharing} of a user's columns share a row, so their norms do not fix the curve. "
             "The upper bound takes them to be parallel, and the lower to be orthogonal."
         )
-        constants = {
-            name: x for name, x in found.constants.items() if name not in ("rho", "squared_sensitivity")
-        }
-        return replace(found, constants=constants, upper=found.upper * sharing, gap=gap)
+        del found.constants["rho"], found.constants["squared_sensitivity"]
+        return replace(found, upper=found.upper * sharing, gap=gap)
 
     def _squared(self) -> Fraction:
         """The largest sum of squared norms over the steps that one user can be in."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from dpbounds import digits, validation
-from dpbounds.accounting.curves import discrete, pairs
+from dpbounds.accounting.curves import pairs
 from dpbounds.accounting.curves.composition import Composition
+from dpbounds.accounting.curves.discrete import ShiftedDiscreteGaussian, ShiftedGeometric
 from dpbounds.accounting.curves.listed import Table
 from dpbounds.accounting.mechanisms import draws
 from dpbounds.accounting.mechanisms.base import LEAST_RATE, RATIO_RANGE, Mechanism, Terms, meant, within
@@ -43,7 +44,7 @@ class DiscreteLaplace(Mechanism):
 
     def accounted(self, neighbours: str) -> Terms:
         """The exact curve."""
-        pair = discrete.ShiftedGeometric(1 / Fraction(self.scale), self.sensitivity)
+        pair = ShiftedGeometric(1 / Fraction(self.scale), self.sensitivity)
         stated = "the values are whole numbers, and their L1 sensitivity is as stated"
         return self._exactly("Discrete Laplace noise", Composition.of(pair), stated)
 
@@ -78,7 +79,7 @@ class DiscreteGaussian(Mechanism):
         sigma, given = Fraction(self.sigma), Fraction(self.sensitivity) ** 2
         # A squared distance is whole. A root may have been rounded down, by hand or as a float.
         squared = min(round(given), math.floor(given * Fraction(21, 20)))
-        one = Composition.of(discrete.ShiftedDiscreteGaussian(sigma, math.isqrt(squared)))
+        one = Composition.of(ShiftedDiscreteGaussian(sigma, math.isqrt(squared)))
         values = "the one value is a whole number" if self.d == 1 else "the values are whole numbers"
         stated = f"{values}, with a squared Euclidean sensitivity of at most {squared}"
         found = self._exactly("Discrete Gaussian noise", one, stated)
@@ -88,9 +89,7 @@ class DiscreteGaussian(Mechanism):
             "Several numbers may move, and the curve depends on how, so the upper bound is that of zCDP. The "
             "lower moves one number, or each by 1."
         )
-        each = Composition.of(
-            discrete.ShiftedDiscreteGaussian(sigma, 1), min(squared, self.d or squared, 10**6)
-        )
+        each = Composition.of(ShiftedDiscreteGaussian(sigma, 1), min(squared, self.d or squared, 10**6))
         return replace(found, upper=Composition(rho=squared / sigma**2 / 2), gap=gap, attacks=(each,))
 
 
@@ -108,6 +107,7 @@ class Threshold(Mechanism):
     """
 
     sought, sought_within = "threshold", (1e-6, 1e18)
+    usual_neighbours = "add-remove"
 
     threshold: float
     noise: str | None = None
@@ -133,11 +133,6 @@ class Threshold(Mechanism):
     def whole(self) -> bool:
         """Whether the totals are whole numbers."""
         return "discrete" in str(self.noise)
-
-    @property
-    def usual_neighbours(self) -> str:
-        """The relation of the published analyses."""
-        return "add-remove"
 
     def accounted(self, neighbours: str) -> Terms:
         """Each key either is in both neighbours, and has the noise's curve, or shows only if it passes."""
@@ -177,16 +172,10 @@ class Threshold(Mechanism):
 
     def _chance(self) -> Ball:
         """The probability that a total of `sensitivity` passes."""
-        short, width = (
-            Fraction(self.threshold) - Fraction(self.sensitivity),
-            Fraction(self.sigma or self.scale or 0),
-        )
+        short = Fraction(self.threshold) - Fraction(self.sensitivity)
+        width = Fraction(self.sigma or self.scale or 0)
         if self.whole:
-            noise = (
-                discrete.ShiftedDiscreteGaussian(width, 1)
-                if self.sigma
-                else discrete.ShiftedGeometric(1 / width, 1)
-            )
+            noise = ShiftedDiscreteGaussian(width, 1) if self.sigma else ShiftedGeometric(1 / width, 1)
             return noise.tail(math.ceil(short)) if short > 0 else 1 - noise.tail(1 - math.ceil(short))
         if self.sigma:
             return (ball(short / width) / ball(2).sqrt()).erfc() / 2
@@ -204,7 +193,8 @@ class RandomisedResponse(Mechanism):
     """
 
     sought, sought_within = "noise_probability", (LEAST_RATE, 1)
-    _per_record = True
+    # A missing report would give a removed record away, so it must still report, at random.
+    keeps_places = per_record = True
 
     noise_probability: float
     buckets: int = 2
@@ -212,11 +202,6 @@ class RandomisedResponse(Mechanism):
     def __post_init__(self) -> None:
         self._store(noise_probability=within("noise_probability", self.noise_probability, self.sought_within))
         self._store_counts("buckets")
-
-    @property
-    def keeps_places(self) -> bool:
-        """A missing report would give a removed record away, so it must still report, at random."""
-        return True
 
     def accounted(self, neighbours: str) -> Terms:
         """The exact curve."""
@@ -227,11 +212,8 @@ class RandomisedResponse(Mechanism):
         else:
             masses = [(right, even), (1 - right, 1 - even)]
         removed, kept = neighbours != "replace", tuple((p, q) for p, q in masses if p > 0)
-        tables = (
-            Table(kept, removed),
-            Table(kept, lower=True),
-            Table(tuple((q, p) for p, q in kept), lower=True),
-        )
+        reverse = tuple((q, p) for p, q in kept)
+        tables = Table(kept, removed), Table(kept, lower=True), Table(reverse, lower=True)
         upper, lower, swapped = (Composition() if right == even else Composition.of(each) for each in tables)
         assumptions = (
             f"each record sends one report, of {self.buckets} possible answers",
@@ -269,9 +251,8 @@ class Exponential(Mechanism):
         lower = Composition.of(pairs.RandomisedResponse(epsilon / 2))
         tops = (1 - 0.5 * 0.9**i / 1.01 ** (i * i) for i in range(1, 21))
         attacks = tuple(_two_candidates(epsilon * Fraction(top), epsilon) for top in tops)
-        return Terms(
-            "The exponential mechanism", self._constants(), upper, lower, assumptions, (), gap, attacks
-        )
+        title = "The exponential mechanism"
+        return Terms(title, self._constants(), upper, lower, assumptions, gap=gap, attacks=attacks)
 
 
 @precision()

@@ -29,7 +29,7 @@ class ObjectivePerturbation(Mechanism):
     """
 
     sought, sought_against = "sigma", "lipschitz"
-    _per_record = True
+    usual_neighbours, per_record = "add-remove", True
 
     sigma: float
     lipschitz: float
@@ -42,11 +42,6 @@ class ObjectivePerturbation(Mechanism):
         self._store(regularisation=validation.positive("regularisation", self.regularisation))
         if self.regularisation <= self.smoothness:
             raise InputError(f"regularisation must exceed smoothness; got {self.regularisation}")
-
-    @property
-    def usual_neighbours(self) -> str:
-        """The relation of the published analysis."""
-        return "add-remove"
 
     def accounted(self, neighbours: str) -> Terms:
         """Redberg, Koskela and Wang (2023) above, and a linear loss below."""
@@ -84,10 +79,8 @@ class GammaOutput(Mechanism):
     def accounted(self, neighbours: str) -> Terms:
         """Chaudhuri, Monteleoni and Sarwate (2011) above, and one dimension below."""
         epsilon = Fraction(self.sensitivity) / Fraction(self.scale)
-        upper, lower = (
-            Composition.of(pairs.RandomisedResponse(epsilon)),
-            Composition.of(pairs.ShiftedLaplace(epsilon)),
-        )
+        upper = Composition.of(pairs.RandomisedResponse(epsilon))
+        lower = Composition.of(pairs.ShiftedLaplace(epsilon))
         stated = ("the Euclidean sensitivity is as stated, with any solver's error inside it",)
         gap = "The upper bound is pure privacy, in any dimension. The lower is one dimension: Laplace noise."
         return Terms(
@@ -107,7 +100,7 @@ class GammaObjective(Mechanism):
     """
 
     sought, sought_against = "scale", "lipschitz"
-    _per_record = True
+    per_record = True
 
     scale: float
     lipschitz: float

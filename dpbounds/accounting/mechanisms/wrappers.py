@@ -109,40 +109,25 @@ class Sampled(Wrapper):
                 "a release that needs a public n cannot be run on a Poisson sample; use 'replace'"
             )
         unit = "user" if inner.per_user else "record"
-        way = (
-            f"is a fixed number of {unit}s, drawn uniformly"
-            if replaced
-            else f"takes each {unit} independently"
-        )
+        fixed_size = f"is a fixed number of {unit}s, drawn uniformly"
+        way = fixed_size if replaced else f"takes each {unit} independently"
         assumptions = (f"the sample {way}, afresh for each repeat, and stays secret",)
         gap = "Under replace, the upper bound covers at once every way that the other records can side."
         lower, *attacks = (self._lower(each) for each in inner.lowers)
-        own = Terms(
-            "on a random sample",
-            self._constants(),
-            self._upper(inner.upper, replaced),
-            lower,
-            assumptions,
-            (),
-            gap * replaced,
-            tuple(attacks),
-        )
-        return self._around(inner, own)
-
-    def _upper(self, inner: Composition, replaced: bool) -> Composition:
-        """A leak is a coin that does not depend on the data, and matters only if the record is drawn."""
+        # A leak is a coin that does not depend on the data, and matters only if the record is drawn.
         rate = Fraction(self.sampled)
-        return _on_sample(inner, rate, replaced, False) + Composition.leaking(rate * _leak(inner, True))
+        upper = _on_sample(inner.upper, rate, replaced, False)
+        upper += Composition.leaking(rate * _leak(inner.upper, True))
+        own = Terms("on a random sample", self._constants(), upper, lower, assumptions, gap=gap * replaced)
+        return self._around(inner, replace(own, attacks=tuple(attacks)))
 
     def _lower(self, inner: Composition) -> Composition:
         """Only a record that is there leaks. Given that it does not, it is less likely to be drawn."""
         rate, leak = Fraction(self.sampled), _leak(inner, False)
-        rest = (
-            _on_sample(inner, rate * (1 - leak) / (1 - rate * leak), False, True)
-            if leak < 1
-            else Composition()
-        )
-        return rest + Composition.exposing(rate * leak)
+        exposed = Composition.exposing(rate * leak)
+        if leak == 1:
+            return exposed
+        return _on_sample(inner, rate * (1 - leak) / (1 - rate * leak), False, True) + exposed
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,10 @@ from functools import partial
 from dpbounds import validation
 from dpbounds.accounting import curves, gaussian
 from dpbounds.accounting.calibrating import claimed_privacy
+from dpbounds.accounting.events import Repeated
 from dpbounds.accounting.mechanisms import DPSGD
 from dpbounds.accounting.mechanisms.wrappers import Wrapper
-from dpbounds.accounting.mixture import Mixture, Repeated
+from dpbounds.accounting.mixture import Mixture
 from dpbounds.auditing.noise.findings import Assumption, Chain, Slip
 from dpbounds.auditing.noise.gaussian_dp import mu_of_composition
 from dpbounds.auditing.noise.report import Audit
@@ -39,12 +40,10 @@ def audit_releases(
     assumptions = [Assumption(each, "trusted") for each in whole.assumptions]
     if not whole.private:
         assumptions.append(Assumption("no noise comes from a seed", "violated"))
-    chains = tuple(
-        Chain(
-            each.title, Numbers(each.constants), (), (*each.said, *[f"It runs {count} times."] * (count > 1))
-        )
-        for each, count in whole.terms
-    )
+    chains = []
+    for each, count in whole.terms:
+        said = (*each.said, *[f"It runs {count} times."] * (count > 1))
+        chains.append(Chain(each.title, Numbers(each.constants), (), said))
     at_epsilon = above.curve.upper(claimed)
     found = Audit(
         epsilon=above.upper,
@@ -52,7 +51,7 @@ def audit_releases(
         claimed_epsilon=claimed,
         claimed_delta=slack,
         neighbours=whole.relation,
-        chains=chains,
+        chains=tuple(chains),
         assumptions=tuple(assumptions),
         delta_at=above.curve.upper,
         epsilon_lower=above.lower,

@@ -7,9 +7,10 @@ from typing import Any
 from dpbounds import validation
 from dpbounds.accounting import keywords
 from dpbounds.accounting.calibrating import SOUGHT, calibrate_mechanism, claimed_privacy
+from dpbounds.accounting.events import Repeated
 from dpbounds.accounting.mechanisms.base import several
 from dpbounds.accounting.mechanisms.correlated import MOST_NORMS
-from dpbounds.accounting.mixture import Mixture, Repeated
+from dpbounds.accounting.mixture import Mixture
 from dpbounds.errors import InputError
 from dpbounds.report.tables.grid import Grid, crossed, is_list
 from dpbounds.report.tables.model import OUTSIDE, Column, Contents, Row
@@ -28,7 +29,7 @@ _NOISE = {
 _EPSILON = (Column("epsilon", "ε, at most", "up"), Column("epsilon_lower", "ε, at least", "down"))
 
 
-def mechanism_grid(setting: str, inputs: Mapping[str, Any], most: int = MOST_ROWS) -> Grid:
+def mechanism_grid(setting: str, inputs: Mapping[str, Any]) -> Grid:
     """The grid of these inputs. Raises `InputError` for a bad value in any combination."""
     keywords.refuse_solver_options(
         calibration=inputs.get("calibration", "tight") != "tight", method=inputs.get("method") is not None
@@ -37,7 +38,7 @@ def mechanism_grid(setting: str, inputs: Mapping[str, Any], most: int = MOST_ROW
     # A list of shifts or norms is one input, and not an axis.
     vectors = {name: given.pop(name) for name in keywords.VECTORS if given.get(name) is not None}
     order = dict.fromkeys([*keywords.keywords_of(setting), "repeats", "epsilon", "delta", *given])
-    lists = crossed({name: given[name] for name in order if given.get(name) is not None}, most)
+    lists = crossed({name: given[name] for name in order if given.get(name) is not None}, MOST_ROWS)
     for name in lists.keys() - {*keywords.WORDS, "neighbours"}:
         lists[name] = [_number(name, value) for value in lists[name]]
     varied = [name for name in lists if is_list(given[name])]
@@ -62,9 +63,8 @@ def mechanism_sweep(setting: str, grid: Grid, names: tuple[str, ...] | None = No
     rows = tuple(_row(setting, inputs, point, list(grid.axes)) for point, inputs in enumerate(grid))
     mixtures = [_mixture(setting, inputs) for inputs in grid]
     relations = {each.relation for each in mixtures}
-    notes = ["σ is the noise multiplier: the standard deviation over the clipping norm."] * (
-        setting == "dp-sgd"
-    )
+    multiplier = "σ is the noise multiplier: the standard deviation over the clipping norm."
+    notes = [multiplier] if setting == "dp-sgd" else []
     notes += ["Each result is rounded the safe way." if calibrated else "The true ε lies between the bounds."]
     notes += [] if calibrated else dict.fromkeys(gap for each in mixtures[:1] for gap in each.gaps)
     if any(each.shuffled for each in mixtures):
