@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from dpbounds.calibration.scope import check_symbols
 from dpbounds.errors import InputError
 from dpbounds.spec.constants import PRINTED
 from dpbounds.spec.theorem import Theorem
 from proofs_check import own_bounds
-from proofs_check.own_theorems import check_symbols
 from proofs_check.paper import privacy, theorems
 from proofs_check.prover.verdicts import check_conclusions
 from proofs_check.report import Report

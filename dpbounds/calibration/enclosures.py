@@ -10,7 +10,6 @@ from flint import arb
 from sympy.core.function import AppliedUndef
 
 from dpbounds.calibration.balls import Ball
-from dpbounds.calibration.exact import exact_value
 from dpbounds.errors import InputError
 
 # A symbol's name gives its ball; a function's name, such as sigma_x, gives a ball for each phase.
@@ -19,6 +18,8 @@ _Compiled: TypeAlias = Callable[[Values], Ball]
 
 # A wider ball stands for a range of values, and not for one value with its rounding.
 _NARROW = 1e-12
+# Larger exponents could take sympy very long, and larger primes are not worth looking for.
+_LARGEST = 10_000
 
 
 def enclose(expression: sp.Expr, values: Values) -> Ball:
@@ -47,13 +48,7 @@ _COMPARISONS = {
     "!=": operator.ne,
 }
 _FOLDS = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Max: arb.max, sp.Min: arb.min}
-_FUNCTIONS = {
-    sp.log: arb.log,
-    sp.exp: arb.exp,
-    sp.erf: arb.erf,
-    sp.erfc: arb.erfc,
-    sp.Abs: abs,
-}
+_FUNCTIONS = {sp.log: arb.log, sp.exp: arb.exp, sp.erf: arb.erf, sp.erfc: arb.erfc, sp.Abs: abs}
 _ROUNDINGS = {sp.ceiling: arb.ceil, sp.floor: arb.floor}
 
 
@@ -110,7 +105,7 @@ def _compile_rounding(node: sp.Expr, inside: _Compiled) -> _Compiled:
         # log₂(1024) is a tiny ball around 10, and so is 10 + 10⁻¹⁰⁰. Only exact arithmetic tells them apart.
         if 0 < value.rad() < _NARROW and value.contains_integer():
             with sp.evaluate(True):
-                if (exact := exact_value(node.args[0], values, enclose)).is_Rational:
+                if (exact := _exact_value(node.args[0], values)).is_Rational:
                     return arb(int(node.func(exact)))
         return _ROUNDINGS[node.func](value)
 
@@ -136,3 +131,32 @@ def _index(value: Ball) -> int:
     if (whole := value.unique_fmpz()) is None:
         raise InputError(f"a phase or the end of a sum must be a whole number; got {value}")
     return int(whole)
+
+
+def formula_key(symbol: sp.Symbol) -> str:
+    """Where, among the values, a symbol whose ball is not exact may keep the formula that it encloses."""
+    return f"{symbol.name} ="
+
+
+def _exact_value(node: sp.Expr, values: Values) -> sp.Expr:
+    """An expression equal to the formula at these values. It is a rational number if that is plain to see."""
+    if (value := enclose(node, values)).is_exact() and value.is_finite():
+        mantissa, exponent = map(int, value.man_exp())
+        return mantissa * sp.Integer(2) ** exponent if abs(exponent) <= _LARGEST else node
+    if node.is_Symbol and formula_key(node) in values:
+        return _exact_value(values[formula_key(node)], values)
+    if node.func not in (sp.Add, sp.Mul, sp.Pow, sp.log, sp.Abs, sp.Max, sp.Min):
+        return node
+    parts = [_exact_value(each, values) for each in node.args]
+    if node.func in (sp.Add, sp.Mul):
+        return sp.factor_terms(node.func(*parts))
+    if node.is_Pow:
+        small = parts[1].is_Rational and max(abs(parts[1].p), parts[1].q) <= _LARGEST
+        return parts[0] ** parts[1] if small else node
+    # sympy would compare anything else in floating point.
+    if not all(each.is_Rational for each in parts):
+        return node
+    if node.func is sp.log and parts[0] > 0:
+        factors = sp.factorrat(parts[0], limit=_LARGEST).items()
+        return sp.factor_terms(sp.Add(*(count * sp.log(factor) for factor, count in factors)))
+    return node.func(*parts)

@@ -8,6 +8,7 @@ from typing import Any
 from dpbounds import digits
 from dpbounds.accounting.events import dp_event
 from dpbounds.errors import InputError
+from dpbounds.spec.statements import CHECKED_HERE, UNCHECKED, labelled, notebook_latex
 
 
 class Numbers(Mapping[str, float]):
@@ -150,15 +151,11 @@ class Guarantee:
     @property
     def mark(self) -> str:
         """Nothing if it is proved for all numbers, and otherwise how far it was checked."""
-        from dpbounds.spec.statements import CHECKED_HERE, UNCHECKED
-
         return UNCHECKED if not self.checked else "" if self.derived is None else CHECKED_HERE
 
     @property
     def label(self) -> str:
         """Its name wherever it is shown."""
-        from dpbounds.spec.statements import labelled
-
         return labelled(self.name, self.mark)
 
 
@@ -244,16 +241,10 @@ class Plan:
         }
 
     def _repr_latex_(self) -> str:
-        from dpbounds.spec.statements import notebook_latex
-
-        rows = [
-            (
-                f"{each.variable}, phase {each.phase}",
-                f"sensitivity {digits.up(each.sensitivity)}, sigma {digits.up(each.sigma)}",
-            )
-            for each in self.releases
-        ]
-        rows += [
-            (each.label, f"{digits.up(each.as_run, 4)}{' (vacuous)' * each.vacuous}") for each in self.bounds
-        ]
+        rows = []
+        for each in self.releases:
+            noise = f"sensitivity {digits.up(each.sensitivity)}, sigma {digits.up(each.sigma)}"
+            rows.append((f"{each.variable}, phase {each.phase}", noise))
+        for bound in self.bounds:
+            rows.append((bound.label, f"{digits.up(bound.as_run, 4)}{' (vacuous)' * bound.vacuous}"))
         return notebook_latex(f"{self.theorem}, {self.calibration}", rows)

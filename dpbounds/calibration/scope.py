@@ -1,6 +1,7 @@
 """The values of a theorem's symbols: from the caller, or from its defaults and definitions."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,8 +10,7 @@ import sympy as sp
 from dpbounds import validation
 from dpbounds.calibration import tuning
 from dpbounds.calibration.balls import Ball, ball, round_up
-from dpbounds.calibration.enclosures import enclose, holds
-from dpbounds.calibration.exact import formula_key
+from dpbounds.calibration.enclosures import enclose, formula_key, holds
 from dpbounds.errors import InputError
 from dpbounds.spec import counting, mechanism
 from dpbounds.spec import symbols as sym
@@ -22,6 +22,8 @@ _ARGUMENTS = frozenset(
     {"setting", "epsilon", "delta", "calibration", "method", "neighbours"}
     | {"sigma", "tolerance", "tolerance_kind", "failure", "repeats"}
 )
+# A plan has its own values for these, whatever a theorem defines.
+SUPPLIED = {sym.epsilon, sym.delta, sym.share, sym.s, sym.r, sym.k}
 # These cannot make noise too little where a theorem has no use for them.
 HARMLESS = frozenset({"n", "d", "dx", "dy", "radius", "radius_x", "radius_y", "smoothness"})
 
@@ -56,6 +58,15 @@ def checked_parameters(theorem: Theorem, given: Mapping[str, object]) -> dict[st
     if checked.get("share", 1) > 1:
         raise InputError(f"share must be at most 1; got {checked['share']}")
     return checked
+
+
+def check_symbols(theorem: Theorem) -> None:
+    """Refuse a theorem of one's own whose symbols a proof would read differently from a plan."""
+    if theorem.built_in:
+        return
+    keywords(replace(theorem, setting="custom"))  # This refuses a reserved name.
+    if defined := SUPPLIED & theorem.definitions.keys():
+        raise InputError(f"{min(map(keyword, defined))} cannot be defined; use a symbol with another name")
 
 
 def uncounted(theorem: Theorem, given: Mapping[str, object]) -> list[str]:
@@ -206,9 +217,8 @@ class Scope:
             context = missing.context.partition(";")[0]
             raise MissingParameterError(missing.keyword, f"{context}; it sets the default {name}") from None
         if not default.is_Symbol:
-            self.derived[name] = (
-                int(number) if name in sym.WHOLE or (symbol == sym.K and number.is_integer()) else number
-            )
+            whole = name in sym.WHOLE or (symbol == sym.K and number.is_integer())
+            self.derived[name] = int(number) if whole else number
         return ball(number)
 
     def _default(self, symbol: sp.Symbol, default: sp.Expr) -> float:

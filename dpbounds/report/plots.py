@@ -18,7 +18,7 @@ from dpbounds.calibration.plan import Plan
 from dpbounds.errors import InputError
 from dpbounds.report.escaping import printable
 from dpbounds.report.profiles import labelled_profiles
-from dpbounds.report.tables.curves import Curve, panels
+from dpbounds.report.tables.curves import panels
 from dpbounds.report.tables.grid import Names, Numbers, Subjects
 
 if TYPE_CHECKING:
@@ -33,15 +33,8 @@ _METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#666666"
 COLOURS = (_BLUE, _RED, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 MOST_CURVES = len(COLOURS)
-_STYLES = {
-    "sigma": "-",
-    "sigma_y": "-.",
-    "as_run": "-",
-    "printed": "--",
-    "repaired": "-.",
-    "trivial": ":",
-    "derived": "-.",
-}
+# Any other curve is solid.
+_STYLES = {"sigma_y": "-.", "printed": "--", "repaired": "-.", "trivial": ":", "derived": "-."}
 _POINTS = 200
 
 
@@ -78,7 +71,8 @@ def noise(
     figure, all_axes = _figure(4.2 * len(found) + 0.4, 3.5 + legend_room, len(found))
     for axes, (title, curves) in zip(all_axes, found.items(), strict=True):
         for curve in curves:
-            _draw(axes, curve)
+            colour = _GREY if curve.series is None else COLOURS[curve.series]
+            axes.plot(curve.xs, curve.ys, _STYLES.get(curve.form, "-"), color=colour, label=curve.label)
         axes.set(xscale="log", yscale="log", xlim=(curves[0].xs[0], curves[0].xs[-1]))
         axes.set_xlabel(label, parse_math=False)
         axes.set_ylabel(title, parse_math=False)
@@ -218,11 +212,6 @@ def _figure(width: float, height: float, panels: int = 1) -> tuple["Figure", lis
         axes.grid(color="#EEEEEE")
         axes.set_axisbelow(True)
     return figure, figure.axes
-
-
-def _draw(axes: "Axes", curve: Curve) -> None:
-    colour = _GREY if curve.series is None else COLOURS[curve.series]
-    axes.plot(curve.xs, curve.ys, _STYLES[curve.form], color=colour, label=curve.label)
 
 
 def _legend(axes: "Axes") -> None:

@@ -20,12 +20,8 @@ def labelled_profiles(plans: Sequence[Plan | Calibration]) -> list[tuple[str, Ca
     for plan, own in zip(plans, inputs, strict=True):
         differing = (item for item in own.items() if any(item not in other.items() for other in inputs))
         stated = [input_column(name).stated(value) for name, value in differing]
-        found.append(
-            (
-                ", ".join([plan.calibration if isinstance(plan, Plan) else plan.setting, *stated]),
-                _profile(plan),
-            )
-        )
+        kind = plan.calibration if isinstance(plan, Plan) else plan.setting
+        found.append((", ".join([kind, *stated]), _profile(plan)))
     return found
 
 

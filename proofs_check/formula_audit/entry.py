@@ -14,7 +14,7 @@ from dpbounds.auditing.noise.substitution import TOLERANCE_KINDS
 from dpbounds.calibration.balls import precision
 from dpbounds.calibration.forwarding import OF_THEOREMS, forwards, gathered
 from dpbounds.calibration.planner import NEIGHBOURS, open_scope
-from dpbounds.calibration.scope import checked_parameters, refuse_uncounted
+from dpbounds.calibration.scope import check_symbols, checked_parameters, refuse_uncounted
 from dpbounds.errors import InputError
 from dpbounds.spec import catalogue
 from dpbounds.spec.theorem import Theorem
@@ -25,7 +25,6 @@ from proofs_check.formula_audit.question import WHOLE, Question, pose
 from proofs_check.formula_audit.report import LAPLACE, FormulaAudit
 from proofs_check.formula_audit.verdict import Finding, decide
 from proofs_check.formula_audit.vocabulary import Terms
-from proofs_check.own_theorems import check_symbols
 
 MOST_CONDITIONS = 20
 _NUMBERS_ONLY = ("n", "share")

@@ -13,8 +13,7 @@ from dpbounds.accounting import gaussian
 from dpbounds.auditing.noise.claim import audit
 from dpbounds.auditing.noise.report import Audit
 from dpbounds.calibration.balls import ball, precision, round_down, round_up
-from dpbounds.calibration.enclosures import enclose, holds
-from dpbounds.calibration.exact import formula_key
+from dpbounds.calibration.enclosures import enclose, formula_key, holds
 from dpbounds.calibration.planner import MOST_PHASES
 from dpbounds.errors import InputError
 from dpbounds.spec import symbols as sym

@@ -131,7 +131,7 @@ class Banded(_Participating):
             f"Up to {sharing} of a user's columns share a row, so their norms do not fix the curve. "
             "The upper bound takes them to be parallel, and the lower to be orthogonal."
         )
-        del found.constants["rho"], found.constants["squared_sensitivity"]
+        del found.constants["rho"], found.constants["squared_sensitivity"]  # They fit the lower bound only.
         return replace(found, upper=found.upper * sharing, gap=gap)
 
     def _squared(self) -> Fraction:

@@ -37,9 +37,8 @@ def p_value(guesses: Guesses, epsilon: float, delta: float) -> float:
     lowest = np.arange(max(0, start - math.ceil(10 * math.sqrt(r * wrong)) - 10), start + 1)
     counts = np.append(lowest, v)
     at_least = np.where(counts > 0, special.betaincc(r - counts + 1, np.maximum(counts, 1), wrong), 1.0)
-    return min(
-        1.0, float(at_least[-1] + 2 * m * delta * np.max((at_least[:-1] - at_least[-1]) / (v - lowest)))
-    )
+    largest_mean = np.max((at_least[:-1] - at_least[-1]) / (v - lowest))
+    return min(1.0, float(at_least[-1] + 2 * m * delta * largest_mean))
 
 
 def rejects_gaussian(guesses: Guesses, mu: float, level: float) -> bool:

@@ -83,11 +83,9 @@ def _guesses(
     if scores is None and included is None:
         total = _at_most("canaries", canaries, thresholds.MOST_CANARIES, "the limit")
         count = _at_most("guesses", made, total, "the number of canaries")
-        if validation.nonnegative("correct", correct):
-            return [
-                bounds.Guesses(total, count, _at_most("correct", correct, count, "the number of guesses"))
-            ]
-        return [bounds.Guesses(total, count, 0)]
+        if validation.nonnegative("correct", correct) == 0:
+            return [bounds.Guesses(total, count, 0)]
+        return [bounds.Guesses(total, count, _at_most("correct", correct, count, "the number of guesses"))]
     if canaries is not None or correct is not None:
         raise InputError("canaries and correct are counted from the scores; give the counts or the scores")
     inside = thresholds.ranked(scores, included)

@@ -71,13 +71,9 @@ def fit(sides: Sides, exact_shift: Array | None, delta: float) -> tuple[Attack, 
     direction, kind = None, commonest_shape([*sides[0], *sides[1]])
     a, b, held_a, held_b = (matrix(part, kind) for part in (*fitting, *held))
     if kind is not None and min(len(a), len(b), len(held_a), len(held_b)) >= 2:
-        direction = max(
-            (
-                Direction(kind, unit(weights), unit(shift))
-                for weights, shift in _directions(a, b, exact_shift)
-            ),
-            key=lambda each: bounds.separation(project(held_a, each.weights), project(held_b, each.weights)),
-        )
+        proposed = [Direction(kind, *map(unit, each)) for each in _directions(a, b, exact_shift)]
+        gaps = [bounds.separation(project(held_a, w), project(held_b, w)) for _, w, _ in proposed]
+        direction = proposed[gaps.index(max(gaps))]
         weights, centre = direction.weights, np.median(np.concatenate([a, b]), axis=0)
         scale = standardised(a, b)[2]
         linear = _on_values(kind, lambda rows: project(rows, weights))

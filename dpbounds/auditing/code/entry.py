@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from dpbounds import validation
+from dpbounds.accounting.calibrating import claimed_privacy
 from dpbounds.auditing.code.report import Claim, CodeAudit
 from dpbounds.calibration.forwarding import forwards
 from dpbounds.calibration.plan import Plan
@@ -100,12 +101,9 @@ def assert_private(
 def _claim(epsilon: object, delta: object, neighbours: object, sensitivity: object, plan: object) -> Claim:
     bound = None if sensitivity is None else validation.positive("sensitivity", sensitivity)
     if plan is None:
-        relation = validation.choice(
-            "neighbours", "replace" if neighbours is None else neighbours, NEIGHBOURS
-        )
-        pure = validation.nonnegative("delta", delta) == 0
-        epsilon, delta = validation.privacy(epsilon, validation.LEAST_DELTA if pure else delta)
-        return Claim(epsilon, 0.0 if pure else delta, relation, bound)
+        neighbours = "replace" if neighbours is None else neighbours
+        relation = validation.choice("neighbours", neighbours, NEIGHBOURS)
+        return Claim(*claimed_privacy(epsilon, delta), relation, bound)
     if not isinstance(plan, Plan):
         raise InputError(f"plan must come from dpbounds.calibrate; got {type(plan).__name__}")
     if any(each is not None for each in (epsilon, delta, neighbours)):

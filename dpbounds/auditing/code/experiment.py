@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from dpbounds.auditing.code import attacks, bounds, search
-from dpbounds.auditing.code.attacks import Direction, Sides, project
+from dpbounds.auditing.code.attacks import Sides, project
 from dpbounds.auditing.code.datasets import Array, Pair
 from dpbounds.auditing.code.outputs import matrix
 from dpbounds.auditing.code.report import Claim, CodeAudit, Sensitivity
@@ -20,6 +20,8 @@ from dpbounds.auditing.code.runner import Runner
 _SEARCH, _GUIDED_SEARCH, _FITTING = 0.35, 0.1, 0.15
 _WARNINGS_KEPT = 3
 _NAMES = ("first", "second")
+# The outputs on each data set, with a row for each run.
+_Values = tuple[Array, Array]
 
 
 def conduct(
@@ -52,8 +54,12 @@ def conduct(
     level, each = 1 - confidence, len(scored[0])
     with np.errstate(all="ignore"):
         ours, other = attack.signed(scored)
-        gaussian, doubt = _gaussian(scored, direction, claim.delta, level)
-        sensitivity, noise = _movement(scored, direction, level)
+        gaussian, sensitivity, noise = None, None, None
+        doubt: str | None = "not every run gave numbers of one shape"
+        if direction and all(output.kind == direction.kind for side in scored for output in side):
+            values = matrix(scored[0], direction.kind), matrix(scored[1], direction.kind)
+            gaussian, doubt = _gaussian(values, direction.weights, claim.delta, level)
+            sensitivity, noise = _movement(values, direction.shift, level)
         findings = (*_one_sided(scored), *_noiseless(scored))
     if furthest is not None:
         sensitivity = Sensitivity(lengths[furthest], None, furthest.name)
@@ -82,41 +88,23 @@ def conduct(
     )
 
 
-def _values(scored: Sides, direction: Direction | None) -> tuple[Array, Array] | None:
-    """Both sides as matrices, if every run gave numbers of the shape that the direction is for."""
-    if direction is None or any(output.kind != direction.kind for side in scored for output in side):
-        return None
-    return matrix(scored[0], direction.kind), matrix(scored[1], direction.kind)
-
-
-def _gaussian(
-    scored: Sides, direction: Direction | None, delta: float, level: float
-) -> tuple[float | None, str | None]:
+def _gaussian(values: _Values, weights: Array, delta: float, level: float) -> tuple[float | None, str | None]:
     """The Gaussian bound if there is one, and the reason not to rely on it if there is one."""
-    values = _values(scored, direction)
-    if direction is None or values is None:
-        return None, "not every run gave numbers of one shape"
     if delta == 0:
         return None, "Gaussian noise cannot give delta=0"
-    a, b = values
-    first, second = project(a, direction.weights), project(b, direction.weights)
+    first, second = (project(side, weights) for side in values)
     if not 0 < bounds.pooled(first, second)[1] < math.inf:
         return None, "there is no noise to measure"
-    doubt = bounds.doubt(first, second, values, direction.weights)
+    doubt = bounds.doubt(first, second, values, weights)
     return bounds.gaussian_epsilon(first, second, delta, level), doubt
 
 
-def _movement(
-    scored: Sides, direction: Direction | None, level: float
-) -> tuple[Sensitivity | None, float | None]:
+def _movement(values: _Values, direction: Array, level: float) -> tuple[Sensitivity | None, float | None]:
     """The shift of the mean along a direction fixed beforehand, and the noise along it.
 
     The norm of the difference of the means would count noise as movement; this can only fall short.
     """
-    values = _values(scored, direction)
-    if direction is None or values is None:
-        return None, None
-    shift, noise = bounds.pooled(*(project(side, direction.shift) for side in values))
+    shift, noise = bounds.pooled(*(project(side, direction) for side in values))
     runs = len(values[0])
     margin = float(stats.t.isf(level / 2, 2 * runs - 2)) * noise * math.sqrt(2 / runs)
     return (Sensitivity(abs(shift), margin, None), noise) if math.isfinite(shift + margin) else (None, None)

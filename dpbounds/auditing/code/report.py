@@ -163,15 +163,13 @@ class CodeAudit:
             yield f"PASS: the {bound} does not refute the claim"
         yield f"  claim: epsilon={claim.epsilon}, delta={claim.delta}, neighbours {claim.neighbours}"
         yield from (f"  - {finding}" for finding in self.findings)
-        yield ""
-        yield f"Lower bounds on epsilon, each at {100 * self.confidence:.10g}% confidence"
+        yield from ("", f"Lower bounds on epsilon, each at {100 * self.confidence:.10g}% confidence")
         yield f"  Clopper-Pearson, for any noise  {digits.down(self.clopper_pearson, 3)}"
         sharper = "none" if self.gaussian is None else digits.down(self.gaussian, 3)
         unused = f" (not used: {self.gaussian_doubt})" if self.gaussian_doubt else ""
         yield f"  assuming Gaussian noise         {sharper}{unused}"
         yield from self._sensitivity_lines()
-        yield ""
-        yield "Attack"
+        yield from ("", "Attack")
         yield f"  pair: {self.pair}" + f" (the best of {self.pairs_tried})" * (self.pairs_tried > 1)
         yield f"  test: {self.attack}"
         yield f"  runs: {self.choosing_runs} to choose it, and {self.scoring_runs} others to score it"
@@ -180,16 +178,13 @@ class CodeAudit:
             most = digits.up(self.clopper_pearson_ceiling, 3)
             notes.append(f"These runs cannot show an epsilon above {most}, so this pass says little.")
         if notes:
-            yield ""
-            yield "Notes"
-            yield from (f"  - {note}" for note in notes)
+            yield from ("", "Notes", *(f"  - {note}" for note in notes))
 
     def _sensitivity_lines(self) -> Iterator[str]:
         moved, bound = self.sensitivity, self.claim.sensitivity
         if moved is None:
             return
-        yield ""
-        yield "Sensitivity"
+        yield from ("", "Sensitivity")
         if moved.margin is None:
             yield f"  observed: {moved.observed:.4g}, exactly, on {moved.pair}"
         else:

@@ -12,24 +12,18 @@ from dpbounds.accounting.mixture import MOST_PARTS, Releases
 from dpbounds.auditing.noise.claim import audit
 from dpbounds.auditing.noise.findings import Assumption
 from dpbounds.auditing.noise.report import Audit
+from dpbounds.calibration.forwarding import OF_SETTINGS
 from dpbounds.calibration.planner import calibrate
 from dpbounds.calibration.scope import HARMLESS, uncounted
 from dpbounds.errors import InputError
 from dpbounds.spec import catalogue
 from dpbounds.spec.catalogue import METHODS
-from dpbounds.spec.symbols import KEYWORDS
 
 VERSIONS = (1, 2, 3)
 _OF_THE_CLAIM = {"name", "source", "epsilon", "delta", "neighbours", "repeats"}
 # Defaults that a mechanism passes over if it has no use for them. `share` would change what is claimed.
-_OF_A_SETTING = {*KEYWORDS.values(), *keywords.OWN_KEYWORDS} - {"share", *_OF_THE_CLAIM} | {
-    "sigma",
-    "calibration",
-    "method",
-    "tolerance",
-    "tolerance_kind",
-    "failure",
-}
+_OF_A_SOLVER = {"calibration", "method", "tolerance", "tolerance_kind", "failure"}
+_OF_A_SETTING = OF_SETTINGS.keys() - {"share", *_OF_THE_CLAIM} | _OF_A_SOLVER
 _NO_BEARING = {*HARMLESS, "setting"}
 MOST_CLAIMS = 1000
 _SETTINGS = (*METHODS, *keywords.SETTINGS)

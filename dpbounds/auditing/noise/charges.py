@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from dpbounds.accounting.balance import Price, float_above, float_below
+from dpbounds.accounting.balance import Price, float_below
 from dpbounds.accounting.budget import Budget
 from dpbounds.accounting.ledger import Contents, Entry, Ledger
 from dpbounds.accounting.statement import FORMAT
@@ -22,14 +22,10 @@ _PRICED = "a mechanism, or a theorem of one's own, cost no more than it was char
 _COMPLETE = "every release from the data was charged here, and made as its charge states"
 
 
-def audit_budget(budget: Budget) -> Audit:
-    """Whether all the charges together are within the budget's (ε, δ)."""
-    return audit_contents(budget, Ledger.open(budget.path).contents())
-
-
-def audit_contents(budget: Budget, contents: Contents) -> Audit:
-    """The same, for one reading of its ledger."""
-    balance, entries, statements, is_intact = contents
+def audit_budget(budget: Budget, contents: Contents | None = None) -> Audit:
+    """Whether all the charges together are within the budget's (ε, δ), from one reading of its ledger."""
+    balance, entries, statements, is_intact = contents or Ledger.open(budget.path).contents()
+    totals = budget.epsilon, budget.delta
     assumptions = [finding("the ledger's checksum and running total hold", is_intact, "it has been changed")]
     chains, audited = [], cache(_audited)
     for number, (entry, statement) in enumerate(zip(entries, statements, strict=True), start=1):
@@ -40,17 +36,13 @@ def audit_contents(budget: Budget, contents: Contents) -> Audit:
         assumptions += _findings(number, entry, found, budget)
         releases = () if found is None else found.releases
         constants = Numbers({"epsilon": entry.epsilon, "delta": entry.delta})
-        purpose, share = f"{number}. {entry.label or 'no label'}", share_of(entry.cost, *_totals(budget))
+        purpose, share = f"{number}. {entry.label or 'no label'}", share_of(entry.cost, *totals)
         chains.append(Chain(f"charged at {entry.time}", constants, releases, (), purpose, entry.cost, share))
     assumptions.append(Assumption(_COMPLETE, "trusted"))
 
     def delta_at(epsilon: float) -> float:
         left, paid = Fraction(epsilon) - balance.paid.epsilon, balance.paid
-        if left < 0:
-            return 1.0
-        return (
-            delta_reached(paid.cost, paid.delta, float_below(left)) if paid.cost else float_above(paid.delta)
-        )
+        return 1.0 if left < 0 else delta_reached(paid.cost, paid.delta, float_below(left))
 
     if not (private := all(entry.private for entry in entries)):
         reached = math.inf, 1.0
@@ -60,7 +52,7 @@ def audit_contents(budget: Budget, contents: Contents) -> Audit:
         reached = min(balance.spent, budget.epsilon), min(delta_at(budget.epsilon), budget.delta)
     return Audit(
         *reached,
-        *_totals(budget),
+        *totals,
         budget.neighbours,
         tuple(chains),
         tuple(dict.fromkeys(assumptions)),
@@ -68,10 +60,6 @@ def audit_contents(budget: Budget, contents: Contents) -> Audit:
         delta_at=delta_at if private else None,
         unit=budget.unit,
     )
-
-
-def _totals(budget: Budget) -> tuple[float, float]:
-    return budget.epsilon, budget.delta
 
 
 def _audited(statement: str) -> Audit | None:

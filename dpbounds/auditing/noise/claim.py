@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
-from typing import Any, Literal, TypeGuard, cast
+from typing import Any, Literal, cast
 
 from dpbounds import validation
 from dpbounds.accounting import gaussian, keywords
@@ -15,9 +15,8 @@ from dpbounds.auditing.noise import slips
 from dpbounds.auditing.noise.charges import audit_budget
 from dpbounds.auditing.noise.composed import audit_releases
 from dpbounds.auditing.noise.findings import Assumption, Chain, Solver
-from dpbounds.auditing.noise.gaussian_dp import mu_of_cost
 from dpbounds.auditing.noise.provisos import about_the_run
-from dpbounds.auditing.noise.report import Audit, composition, delta_left, delta_reached, links, reached
+from dpbounds.auditing.noise.report import Audit, audited_releases, composition, delta_left, gaussian_audit
 from dpbounds.auditing.noise.substitution import (
     TOLERANCE_KINDS,
     loosest_tolerance,
@@ -96,7 +95,9 @@ def audit(
     if parameters.keys() & {"sigma_formula", "where"}:
         raise InputError("a formula is audited by proofs_check.audit_formula, which takes the same keywords")
     wrapped = isinstance(setting, str) and setting in keywords.KINDS and parameters.keys() & keywords.AROUND
-    if wrapped or not (isinstance(setting, Theorem) or _names_a_theorem(setting)):
+    if setting is None or isinstance(setting, str):
+        validation.choice("setting", setting, [*catalogue.METHODS, *keywords.SETTINGS])
+    if wrapped or not isinstance(setting, str | Theorem) or setting in keywords.SETTINGS:
         keywords.refuse_solver_options(
             calibration=calibration != "tight",
             method=method is not None,
@@ -128,47 +129,43 @@ def audit(
         if tolerance is not None or not (solved or exact_value):
             tolerances = per_release("tolerance", tolerance if solved else 0, runs, validation.nonnegative)
             runs = with_tolerances(runs, tolerances, tolerance_kind)
-        chance = _probability(failure if solved else failure or 0)
+        chance = checked_failure(failure if solved else failure or 0)
         each_solve, missed = chance_of_failure(theorem, calibration, scope, runs, chance)
         missed *= times
         needed = _needed(runs, tight, times, epsilon, delta_left(delta, missed))
+        defaulted = [name for name in scope.derived if name in sym.KEYWORDS.values()]
+        defaults = f"the run used the default {', '.join(defaulted)} shown (if not, give its own)"
         assumptions = (
             *_conditions(theorem.assumptions, scope, for_privacy=True),
             *(Assumption(each.statement, "trusted") for each in scope.unchecked()),
             *_solver(theorem, calibration, None if tolerance is None else tolerance_kind, each_solve),
-            *_defaults(scope),
+            *[Assumption(defaults, "trusted")] * bool(defaulted),
             *about_the_run(runs, neighbours),
         )
         used = {name: value for name, value in given.items() if name in scope.used or name == "share"}
         chain = Chain(
             f"{theorem.name} ({theorem.source})",
             Numbers({**used, **scope.derived}),
-            links(runs, needed),
+            audited_releases(runs, needed),
             (*composition(runs), *_repetition(times, missed)),
         )
-        notes = tuple(_notes(given, used, delta))
-        cost = times * total_cost(runs)
-        privacy, curve = reached(cost, missed, epsilon, delta), partial(delta_reached, cost, missed)
-        found = Audit(
-            *privacy, epsilon, delta, neighbours, (chain,), assumptions, notes=notes, delta_at=curve
-        )
-        if not missed:
-            found = replace(found, mu_of=partial(mu_of_cost, cost))
+        found = gaussian_audit(times * total_cost(runs), missed, epsilon, delta, neighbours)
+        found = replace(found, chains=(chain,), assumptions=assumptions, notes=(*_notes(given, used, delta),))
         if not exact_value:
             loosest = loosest_tolerance(runs, tolerance_kind, times, epsilon, delta_left(delta, missed))
-            found = replace(
-                found,
-                solver=Solver(
-                    whose_solver(calibration, tolerance) if solved else "given", loosest, tolerance_kind
-                ),
-            )
+            assumed = whose_solver(calibration, tolerance) if solved else "given"
+            found = replace(found, solver=Solver(assumed, loosest, tolerance_kind))
         if calibration == "paper" or not found.enough_noise:
             regime = _conditions(theorem.regime, scope, for_privacy=False)
             found = replace(found, assumptions=(*assumptions, *regime))
         if found.enough_noise:
             return found
         exact = _needed(runs, tight, times, epsilon, delta)
-        evidence = slips.Evidence(found, runs, exact, _printed(theorem, scope), float(times), missed > 0)
+        # The paper's calibration is a starting point even outside its regime, where there is one.
+        printed = None
+        with suppress(InputError):
+            printed = evaluate_runs(theorem, "paper", scope)
+        evidence = slips.Evidence(found, runs, exact, printed, float(times), missed > 0)
         return replace(found, slips=slips.likely(evidence))
 
 
@@ -177,15 +174,6 @@ def whose_solver(calibration: str, tolerance: object) -> Literal["certificate", 
     if tolerance is not None:
         return "given"
     return "paper" if calibration == "paper" else "certificate"
-
-
-def _names_a_theorem(setting: object) -> TypeGuard[str]:
-    if setting is None or isinstance(setting, str):
-        return (
-            validation.choice("setting", setting, [*catalogue.METHODS, *keywords.SETTINGS])
-            in catalogue.METHODS
-        )
-    return False
 
 
 def _tight_runs(theorem: Theorem, scope: Scope) -> tuple[Run, ...]:
@@ -198,15 +186,8 @@ def _tight_runs(theorem: Theorem, scope: Scope) -> tuple[Run, ...]:
         raise
 
 
-def _printed(theorem: Theorem, scope: Scope) -> tuple[Run, ...] | None:
-    """The paper's calibration, even outside its regime, where there is one."""
-    try:
-        return evaluate_runs(theorem, "paper", scope)
-    except InputError:
-        return None
-
-
-def _probability(failure: float | None) -> float | None:
+def checked_failure(failure: float | None) -> float | None:
+    """The probability that one solve fails, if it was given."""
     if failure is not None and (failure := validation.nonnegative("failure", failure)) > 1:
         raise InputError(f"failure is a probability, at most 1; got {failure}")
     return failure
@@ -216,14 +197,10 @@ def _needed(
     runs: Sequence[Run], tight: Sequence[Run], times: Fraction, epsilon: float, delta: float
 ) -> list[float]:
     """The σ that just gives (ε, δ) at the sensitivities of `runs`, with the budget divided as in `tight`."""
-    possible = delta >= validation.LEAST_DELTA
-    scale = (
-        gaussian.unit_sigma(epsilon, delta) * math.sqrt(times * total_cost(tight)) if possible else math.inf
-    )
+    unit = gaussian.unit_sigma(epsilon, delta) if delta >= validation.LEAST_DELTA else math.inf
+    scale = unit * math.sqrt(times * total_cost(tight))
     pairs = zip(in_order(runs), in_order(tight), strict=True)
-    return [
-        theirs.sensitivity * (ours.sigma / ours.sensitivity * scale) for (*_, theirs), (*_, ours) in pairs
-    ]
+    return [own.sensitivity * (ours.sigma / ours.sensitivity * scale) for (*_, own), (*_, ours) in pairs]
 
 
 def _conditions(conditions: Sequence[Condition], scope: Scope, for_privacy: bool) -> Iterator[Assumption]:
@@ -251,13 +228,6 @@ def _solver(theorem: Theorem, calibration: str, kind: str | None, failure: float
         yield Assumption(
             "each phase's solver sees only its block and earlier releases, so no warm start is without noise",
             "trusted",
-        )
-
-
-def _defaults(scope: Scope) -> Iterator[Assumption]:
-    if names := [name for name in scope.derived if name in sym.KEYWORDS.values()]:
-        yield Assumption(
-            f"the run used the default {', '.join(names)} shown (if not, give its own)", "trusted"
         )
 
 

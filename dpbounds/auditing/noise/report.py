@@ -5,15 +5,15 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from dpbounds import digits
 from dpbounds.accounting import gaussian
+from dpbounds.accounting.balance import float_above, float_below
 from dpbounds.auditing.noise import gaussian_dp, text
 from dpbounds.auditing.noise.findings import Assumption, AuditedRelease, Chain, Slip, Solver
 from dpbounds.auditing.noise.trade_off import TradeOff, trade_off
-from dpbounds.calibration.balls import ball, precision, round_down, round_up
 from dpbounds.calibration.plan import Run, in_order
 from dpbounds.report import plots
 from dpbounds.report.escaping import printable
@@ -80,12 +80,12 @@ class Audit:
     @property
     def releases(self) -> tuple[AuditedRelease, ...]:
         """Every release, in the order of the σ values."""
-        return tuple(link for chain in self.chains for link in chain.releases)
+        return tuple(release for chain in self.chains for release in chain.releases)
 
     @property
     def sigma_needed(self) -> tuple[float, ...]:
         """The σ of each release that would just meet the claim."""
-        return tuple(link.sigma_needed for link in self.releases)
+        return tuple(release.sigma_needed for release in self.releases)
 
     @cached_property
     def mu(self) -> float:
@@ -135,9 +135,9 @@ class Audit:
                 for c in self.chains
             ],
             "releases": [
-                {"plan": position, **asdict(link), "sigma_needed": _finite(link.sigma_needed)}
+                {"plan": position, **asdict(release), "sigma_needed": _finite(release.sigma_needed)}
                 for position, chain in enumerate(self.chains)
-                for link in chain.releases
+                for release in chain.releases
             ],
             "assumptions": [asdict(each) for each in self.assumptions],
             "slips": [asdict(each) for each in self.slips],
@@ -195,34 +195,32 @@ class Audit:
             yield from ("", "Notes", *(f"  - {note}" for note in self.notes))
 
 
-def reached(cost: Fraction, failure: Fraction, epsilon: float, delta: float) -> tuple[float, float]:
-    """(ε at δ, δ at ε) for Gaussian releases whose sensitivities hold except with probability `failure`.
+def gaussian_audit(cost: Fraction, failure: Fraction, epsilon: float, delta: float, neighbours: str) -> Audit:
+    """The numbers of an audit of Gaussian releases, whose sensitivities hold except with chance `failure`.
 
     The ε is at most the claimed one exactly when the claim is confirmed in ball arithmetic.
     """
-    left = delta_left(delta, failure)
-    at_epsilon = delta_reached(cost, failure, epsilon)
-    if left == 0:
-        return math.inf, at_epsilon
-    at_delta = gaussian.epsilon_reached(cost, left)
-    if gaussian.is_private(cost, epsilon, left):
-        return min(at_delta, epsilon), min(at_epsilon, delta)
-    return max(at_delta, math.nextafter(epsilon, math.inf)), at_epsilon
+    left, curve = delta_left(delta, failure), partial(delta_reached, cost, failure)
+    at_delta = gaussian.epsilon_reached(cost, left) if left else math.inf
+    if left and gaussian.is_private(cost, epsilon, left):
+        reached = min(at_delta, epsilon), min(curve(epsilon), delta)
+    else:
+        reached = max(at_delta, math.nextafter(epsilon, math.inf)), curve(epsilon)
+    mu_of = None if failure else partial(gaussian_dp.mu_of_cost, cost)
+    return Audit(*reached, epsilon, delta, neighbours, (), (), delta_at=curve, mu_of=mu_of)
 
 
-@precision()
 def delta_reached(cost: Fraction, failure: Fraction, epsilon: float) -> float:
     """δ at ε for the same releases, rounded up."""
-    return min(1.0, round_up(ball(Fraction(gaussian.delta_reached(cost, epsilon)) + failure)))
+    return min(1.0, float_above(Fraction(gaussian.delta_reached(cost, epsilon)) + failure))
 
 
-@precision()
 def delta_left(delta: float, failure: Fraction) -> float:
     """What the solver's failures leave of δ for the noise, rounded down."""
-    return max(0.0, round_down(ball(Fraction(delta) - failure)))
+    return max(0.0, float_below(Fraction(delta) - failure))
 
 
-def links(runs: Sequence[Run], needed: Sequence[float]) -> tuple[AuditedRelease, ...]:
+def audited_releases(runs: Sequence[Run], needed: Sequence[float]) -> tuple[AuditedRelease, ...]:
     """The releases of these runs, beside the σ that each needs."""
     found = []
     for (_, phase, each), sigma_needed in zip(in_order(runs), needed, strict=True):
@@ -237,16 +235,14 @@ def links(runs: Sequence[Run], needed: Sequence[float]) -> tuple[AuditedRelease,
 def composition(runs: Sequence[Run]) -> Iterator[str]:
     """How the costs (sensitivity/σ)² of these runs make one cost, in words."""
     for run in runs:
-        released, count = [each.variable for each in run.phases[0].releases], len(run.phases)
+        released = [each.variable for each in run.phases[0].releases]
         if len(released) > 1:
             yield "x and y move within one ellipsoid, so they are one release and the worse ratio counts."
-        if count > 1:
-            rule = (
-                "have disjoint records, so the worst one counts"
-                if run.disjoint
-                else "share the data, so they add"
-            )
-            yield f"The {count} phases of {' and '.join(released)} {rule}."
+        phases = f"The {len(run.phases)} phases of {' and '.join(released)}"
+        if len(run.phases) > 1 and run.disjoint:
+            yield f"{phases} have disjoint records, so the worst one counts."
+        elif len(run.phases) > 1:
+            yield f"{phases} share the data, so they add."
     if len(runs) > 1:
         yield f"The {len(runs)} runs see the same data, so they add."
 

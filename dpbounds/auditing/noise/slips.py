@@ -52,7 +52,7 @@ class Evidence:
 
 def likely(evidence: Evidence) -> tuple[Slip, ...]:
     """The slips that fit, which may be none."""
-    given = [link.sigma for link in evidence.audit.releases]
+    given = [release.sigma for release in evidence.audit.releases]
     # A slip must explain most of the shortfall, however small that is.
     window = min(_CLOSE, _misfit(given, evidence.audit.sigma_needed) / 4)
     names = dict.fromkeys(name for name, sigmas in _candidates(evidence) if _misfit(given, sigmas) < window)

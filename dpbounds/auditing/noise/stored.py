@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 from dpbounds import validation
@@ -13,9 +12,8 @@ from dpbounds.accounting.balance import whole_cost
 from dpbounds.accounting.statement import StatedLoss, Statement
 from dpbounds.auditing.noise.completeness import as_average, completeness, finding
 from dpbounds.auditing.noise.findings import Assumption, Chain, LossAssumption
-from dpbounds.auditing.noise.gaussian_dp import mu_of_cost
 from dpbounds.auditing.noise.provisos import about_the_run
-from dpbounds.auditing.noise.report import Audit, composition, delta_left, delta_reached, links, reached
+from dpbounds.auditing.noise.report import Audit, audited_releases, composition, delta_left, gaussian_audit
 from dpbounds.auditing.noise.stored_format import StoredPlan, StoredRelease, parsed_statement
 from dpbounds.auditing.noise.substitution import with_sigmas
 from dpbounds.calibration.balls import ball, precision
@@ -56,7 +54,8 @@ def audit_statement(document: dict[str, Any]) -> Audit:
     whole = parsed_statement(document)
     epsilon, delta, neighbours, private = whole.epsilon, whole.delta, whole.neighbours, whole.private
     extra, needed = Fraction(whole.extra_delta), Fraction(0)
-    cost, chains, assumptions = Fraction(0), [], [_unseeded(private)]
+    cost, chains = Fraction(0), []
+    assumptions = [finding("the run was not seeded", private, "it was: the seed reveals the noise")]
     for number, entry in enumerate(whole.plans, start=1):
         try:
             own_epsilon = epsilon if entry.epsilon is None else entry.epsilon
@@ -67,7 +66,7 @@ def audit_statement(document: dict[str, Any]) -> Audit:
         except ValueError as error:  # Besides an InputError, merely quoting a vast number raises one.
             raise InputError(f"privacy statement: plan {number}: {error}") from None
         cost, needed = cost + total_cost(runs), needed + Fraction(plan.extra_delta)
-        releases = links(runs, [each.sigma for each in plan.releases])
+        releases = audited_releases(runs, [each.sigma for each in plan.releases])
         chain = Chain(plan.theorem, _constants(plan, epsilon), releases, tuple(composition(runs)))
         share = share_of(total_cost(runs), epsilon, plan.delta)
         chains.append(replace(chain, purpose=_purpose(entry, chain), cost=total_cost(runs), share=share))
@@ -87,12 +86,12 @@ def audit_statement(document: dict[str, Any]) -> Audit:
     assumptions.append(Assumption("the fit ran as stated, with every solve certified", "trusted"))
     if whole.unit == "person":
         assumptions.append(Assumption(_BY_PERSON, "trusted"))
-    privacy = reached(cost, extra, epsilon, delta) if private else (math.inf, 1.0)
+    found = gaussian_audit(cost, extra, epsilon, delta, neighbours)
+    if not private:
+        found = replace(found, epsilon=math.inf, delta=1.0, delta_at=None, mu_of=None)
     notes = (f"The {len(chains)} plans see the same data, so their costs add.",) * (len(chains) > 1)
     distinct = tuple(dict.fromkeys(assumptions))
-    curve = partial(delta_reached, cost, extra) if private else None
-    found = Audit(*privacy, epsilon, delta, neighbours, tuple(chains), distinct, notes=notes, delta_at=curve)
-    return replace(found, unit=whole.unit, mu_of=partial(mu_of_cost, cost) if private and not extra else None)
+    return replace(found, chains=tuple(chains), assumptions=distinct, notes=notes, unit=whole.unit)
 
 
 def share_of(cost: Fraction, epsilon: float, delta: float) -> float:
@@ -122,14 +121,8 @@ def _recalibrated(entry: StoredPlan, epsilon: float, delta: float, neighbours: s
     # Default weights depend on ε. Derived again from an edited ε, they would make the edit look true.
     pinned = {name: entry.derived[name] for name in sym.KEYWORDS.values() if name in entry.derived}
     parameters: dict[str, Any] = checked_parameters(theorem, pinned | entry.parameters)
-    return planned(
-        theorem,
-        epsilon=epsilon,
-        delta=delta,
-        calibration=entry.calibration,
-        neighbours=neighbours,
-        **parameters,
-    )
+    parameters |= {"calibration": entry.calibration, "neighbours": neighbours}
+    return planned(theorem, epsilon=epsilon, delta=delta, **parameters)
 
 
 def _constants(plan: Plan, epsilon: float) -> Numbers:
@@ -163,10 +156,8 @@ def _of_formula(loss: StatedLoss, plan: Plan) -> Iterator[Assumption]:
 def _threshold(entry: StoredPlan, plan: Plan) -> Iterator[Assumption]:
     """Whether the stored threshold is high enough for the stored σ, if the plan has one."""
     if plan.extra_delta:
-        claim, scale = (
-            "each threshold is as high as its extra delta needs",
-            math.nextafter(entry.releases[0].sigma, math.inf),
-        )
+        claim = "each threshold is as high as its extra delta needs"
+        scale = math.nextafter(entry.releases[0].sigma, math.inf)
         cut = Cut(plan.parameters["floor"], entry.derived.get("threshold", 0), plan.extra_delta)
         try:
             with precision():
@@ -205,9 +196,3 @@ def _contradictions(theirs: StoredRelease, ours: Release) -> Iterator[str]:
         yield "mu"
     if validation.positive("sensitivity", theirs.sensitivity) > ours.sensitivity * (1 + _ROUNDING):
         yield "sensitivity"
-
-
-def _unseeded(private: bool) -> Assumption:
-    if private:
-        return Assumption("the run was not seeded", "checked")
-    return Assumption("the run was not seeded, but it was: the seed reveals the noise", "violated")

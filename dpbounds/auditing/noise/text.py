@@ -13,6 +13,8 @@ from dpbounds.auditing.noise.trade_off import TradeOff
 from dpbounds.report.escaping import aligned, assignments, printable
 
 _HEADER = ("variable", "phase", "n", "mu", "stability", "solver error", "sensitivity", "sigma", "needed")
+# The false positive rates at which a report describes a test.
+ACCUSED = (0.001, 0.01, 0.1)
 ASSUMED = {
     "certificate": ", assuming a solver as accurate as dpbounds' certificate",
     "paper": ", assuming a solver as accurate as the paper asks",
@@ -47,7 +49,7 @@ def purposes(chains: Sequence[Chain]) -> Iterator[tuple[str, ...]]:
     """For each purpose: its name, number of releases, share and σ."""
     for purpose in dict.fromkeys(chain.purpose for chain in chains):
         alike = [chain for chain in chains if chain.purpose == purpose]
-        sigmas = sorted(link.sigma for chain in alike for link in chain.releases)
+        sigmas = sorted(each.sigma for chain in alike for each in chain.releases)
         span = " to ".join(dict.fromkeys(digits.down(each, 3) for each in sigmas[:1] + sigmas[-1:]))
         share = math.fsum(chain.share for chain in alike)
         yield printable(purpose), str(len(sigmas) or "-"), f"{share:.2%}" if share else "-", span or "-"
@@ -56,11 +58,10 @@ def purposes(chains: Sequence[Chain]) -> Iterator[tuple[str, ...]]:
 def meaning_lines(limits: TradeOff, unit: str) -> Iterator[str]:
     """The trade-off curve in words."""
     yield from ("", f"What this means for a test of whether one {unit} was used")
-    accuracy = percent(math.nextafter(1 + limits.advantage, math.inf) / 2)
+    accuracy, *members = in_percent(limits)
     yield f"  Its advantage (true minus false positive rate) is at most {digits.up(limits.advantage, 3)}."
     yield f"  At even odds it is right at most {accuracy} of the time."
-    for rate in (0.001, 0.01, 0.1):
-        found = percent(limits.true_positive_rate(rate))
+    for rate, found in zip(ACCUSED, members, strict=True):
         yield f"  If it accuses {100 * rate:g}% of non-members, it finds at most {found} of members."
 
 
@@ -72,9 +73,10 @@ def assumption_lines(assumptions: Iterable[Assumption]) -> Iterator[str]:
         yield f"  {each.status:8}  {each.statement}{scope}"
 
 
-def percent(share: float) -> str:
-    """A share, rounded up."""
-    return f"{digits.up(min(100.0, math.nextafter(100 * share, math.inf)), 3)}%"
+def in_percent(limits: TradeOff) -> list[str]:
+    """The most right guesses at even odds, then the most members found at each of `ACCUSED`; rounded up."""
+    shares = math.nextafter(1 + limits.advantage, math.inf) / 2, *map(limits.true_positive_rate, ACCUSED)
+    return [f"{digits.up(min(100.0, math.nextafter(100 * each, math.inf)), 3)}%" for each in shares]
 
 
 def chain_lines(chain: Chain) -> Iterator[str]:
@@ -89,28 +91,21 @@ def chain_lines(chain: Chain) -> Iterator[str]:
 def _release_lines(releases: tuple[AuditedRelease, ...]) -> Iterator[str]:
     # The steps of the iterated method are alike, and may number thousands.
     rows: list[tuple[str, ...]] = [_HEADER]
-    for first, last in _stretches(releases):
-        phases = str(first.phase) if first is last else f"{first.phase}-{last.phase}"
-        rows.append((first.variable, phases, *_cells(first)))
+    for alike, group in groupby(releases, key=lambda release: replace(release, phase=0)):
+        first, *others = (str(release.phase) for release in group)
+        rows.append((alike.variable, "-".join([first, *others[-1:]]), *_cells(alike)))
     yield from aligned(rows)
     yield "  sensitivity = stability + 2 * solver error; a release costs (sensitivity / sigma)^2."
 
 
-def _stretches(releases: tuple[AuditedRelease, ...]) -> Iterator[tuple[AuditedRelease, AuditedRelease]]:
-    """The first and last of each stretch of releases that differ only in their phase."""
-    for _, group in groupby(releases, key=lambda link: replace(link, phase=0)):
-        alike = list(group)
-        yield alike[0], alike[-1]
-
-
-def _cells(link: AuditedRelease) -> tuple[str, ...]:
+def _cells(each: AuditedRelease) -> tuple[str, ...]:
     return (
-        str(link.n or "-"),
-        "-" if link.mu is None else f"{link.mu:.6g}",
-        f"{link.stability:.6g}",
-        f"{link.solver_error:.6g}",
-        digits.up(link.sensitivity),
+        str(each.n or "-"),
+        "-" if each.mu is None else f"{each.mu:.6g}",
+        f"{each.stability:.6g}",
+        f"{each.solver_error:.6g}",
+        digits.up(each.sensitivity),
         # A σ that suffices is shown no smaller than the need, and one that does not is shown smaller.
-        digits.up(link.sigma) if link.sigma >= link.sigma_needed * (1 - MARGIN) else digits.down(link.sigma),
-        digits.up(link.sigma_needed) if math.isfinite(link.sigma_needed) else "none will do",
+        digits.up(each.sigma) if each.sigma >= each.sigma_needed * (1 - MARGIN) else digits.down(each.sigma),
+        digits.up(each.sigma_needed) if math.isfinite(each.sigma_needed) else "none will do",
     )

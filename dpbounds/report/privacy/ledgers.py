@@ -8,7 +8,7 @@ from dpbounds import digits
 from dpbounds.accounting.allocation import epsilon_each
 from dpbounds.accounting.budget import Budget
 from dpbounds.accounting.ledger import Contents, Entry, Ledger
-from dpbounds.auditing.noise.charges import audit_contents
+from dpbounds.auditing.noise.charges import audit_budget
 from dpbounds.auditing.noise.findings import Chain
 from dpbounds.auditing.noise.report import Audit
 from dpbounds.report.privacy.page import Block, Rows
@@ -25,7 +25,7 @@ def of_ledger(budget: Budget) -> Subject:
     """From one reading, so that a charge made meanwhile is in all of the report or in none."""
     ledger = Ledger.open(budget.path)
     contents = ledger.contents()
-    audit, left = audit_contents(budget, contents), epsilon_each(contents.balance, 1)
+    audit, left = audit_budget(budget, contents), epsilon_each(contents.balance, 1)
     facts = [
         ("Remaining", f"One more fit can have ε = {digits.down(left, 4)}" if left else "Nothing"),
         ("Ledger's id", ledger.id),

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from dpbounds import digits
 from dpbounds.auditing.noise.report import Audit
-from dpbounds.auditing.noise.text import percent
-from dpbounds.auditing.noise.trade_off import TradeOff, trade_off
+from dpbounds.auditing.noise.text import ACCUSED, in_percent
+from dpbounds.auditing.noise.trade_off import trade_off
 from dpbounds.report.privacy.page import Block, Heading, Items, Picture, Rows, Verdict
 
 _UNITS = {
@@ -33,7 +33,6 @@ _NOT_COVERED = (
     "Whether the results are accurate or fair, and whether the processing is lawful.",
     "Forgery. Digests and checksums show accidents, but whoever can write a file can recompute them.",
 )
-_RATES = (0.001, 0.01, 0.1)
 
 
 class Subject(NamedTuple):
@@ -68,13 +67,10 @@ def blocks(subject: Subject) -> Iterator[Block]:
     )
     if audit.passed and (checked := _with_status(audit, "checked")):
         yield from ("It confirmed these:", Items(checked))
-    several = (
-        f"A person or family with k {_SEVERAL[audit.unit]}: their ε is up to k times as large, and δ grows."
-    )
-    yield from (
-        Heading("What is not covered"),
-        Items([*subject.not_covered, several, *_NOT_COVERED]),
-    )
+    yield Heading("What is not covered")
+    group = f"A person or family with k {_SEVERAL[audit.unit]}"
+    several = f"{group}: their ε is up to k times as large, and δ grows."
+    yield Items([*subject.not_covered, several, *_NOT_COVERED])
     yield Heading("Sign-off")
     roles = ("Data holder, for the assumptions", "Privacy officer")
     yield Rows(("Role", "Name", "Date", "Signature"), [(role, "", "", "") for role in roles])
@@ -97,13 +93,8 @@ def _verdict(audit: Audit) -> Iterator[Block]:
 
 def _terms(audit: Audit) -> Iterator[tuple[str, str]]:
     yield "Claim", _claim(audit)
-    reached = (
-        f"ε = {digits.up(audit.epsilon, 4)} at that δ" if math.isfinite(audit.epsilon) else "No finite ε"
-    )
-    yield (
-        "Total, audited again",
-        reached + ", had every check passed" * (audit.enough_noise and not audit.passed),
-    )
+    total = f"ε = {digits.up(audit.epsilon, 4)} at that δ" if math.isfinite(audit.epsilon) else "No finite ε"
+    yield "Total, audited again", total + ", had every check passed" * (audit.enough_noise and not audit)
     yield "Unit of privacy", _UNITS[audit.unit]
     yield "Neighbour relation", _NEIGHBOURS[audit.neighbours].format(audit.unit)
 
@@ -118,12 +109,10 @@ def _attacker(audit: Audit, proviso: str) -> Iterator[Block]:
         "than the table shows. A real attacker seldom knows so much."
     )
     claim = trade_off([(audit.claimed_epsilon, audit.claimed_delta)], None)
-    questions = [
-        "Right guesses, at even odds",
-        *(f"Members found, if {100 * rate:g}% of others are accused" for rate in _RATES),
-    ]
-    guessing = ["50%", *(f"{100 * rate:g}%" for rate in _RATES)]
-    rows = zip(questions, guessing, _limits(audit.trade_off), _limits(claim), strict=True)
+    rates = [f"{100 * rate:g}%" for rate in ACCUSED]
+    found = (f"Members found, if {rate} of others are accused" for rate in rates)
+    questions, guessing = ["Right guesses, at even odds", *found], ["50%", *rates]
+    rows = zip(questions, guessing, in_percent(audit.trade_off), in_percent(claim), strict=True)
     yield Rows(("At most", "By chance", "With this noise", "From the claim alone"), list(rows))
     if proviso:
         yield proviso
@@ -131,11 +120,6 @@ def _attacker(audit: Audit, proviso: str) -> Iterator[Block]:
         audit.plot(), "The share of members that a test can find, against the share of others it accuses"
     )
     yield "The nearer a curve is to the dotted line, the less an attacker can learn."
-
-
-def _limits(limits: TradeOff) -> list[str]:
-    right = math.nextafter(1 + limits.advantage, math.inf) / 2
-    return [percent(each) for each in (right, *map(limits.true_positive_rate, _RATES))]
 
 
 def _with_status(audit: Audit, status: str) -> list[str]:

@@ -46,11 +46,10 @@ def panels(
 ) -> tuple[str, dict[str, list[Curve]]]:
     """The horizontal axis's label, and by title the curves of the noise and of each bound."""
     mechanism = setting if isinstance(setting, str) and setting in SETTINGS else None
-    grid = (
-        mechanism_grid(mechanism, inputs)
-        if mechanism
-        else checked_grid(setting, inputs, MOST_COSTLY_COMBINATIONS)
-    )
+    if mechanism:
+        grid = mechanism_grid(mechanism, inputs)
+    else:
+        grid = checked_grid(setting, inputs, MOST_COSTLY_COMBINATIONS)
     spans = [
         name for name, xs in grid.axes.items() if not any(isinstance(x, str) for x in xs) and len(set(xs)) > 1
     ]

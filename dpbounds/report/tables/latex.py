@@ -62,7 +62,8 @@ def _has_formulas(groups: list[Group]) -> bool:
 
 def _pages(layout: Layout, room: int) -> Iterator[list[str]]:
     """The tabulars of each page."""
-    heights = [max(map(_height, line)) for line in zip(*map(_wrapped, layout.groups), strict=True)]
+    columns = ([_height(line[0], group.column.width) for line in group.cells] for group in layout.groups)
+    heights = [max(line) for line in zip(*columns, strict=True)]
     page: list[str] = []
     left: float = room
     for panel in _panels(layout.groups):
@@ -80,20 +81,15 @@ def _pages(layout: Layout, room: int) -> Iterator[list[str]]:
     yield page
 
 
-def _wrapped(group: Group) -> list[tuple[Cell, float | None]]:
-    return [(line[0], group.column.width) for line in group.cells]
-
-
-def _height(placed: tuple[Cell, float | None]) -> float:
+def _height(cell: Cell, width: float | None) -> float:
     """An estimate, in lines."""
-    cell, width = placed
     if isinstance(cell, Formula):
         signs = len(re.findall(r"\w+|[-+=,]", cell.text))
         lines = math.ceil(signs / (width * _DIGITS_ACROSS * 0.85)) if width else 1
         return lines * _FORMULA_LINES[min(cell.latex.count(r"\frac"), 4)]
-    return (
-        0.5 + math.ceil(len(cell) / (width * _DIGITS_ACROSS * 1.1)) if width and isinstance(cell, str) else 1
-    )
+    if width and isinstance(cell, str):
+        return 0.5 + math.ceil(len(cell) / (width * _DIGITS_ACROSS * 1.1))
+    return 1
 
 
 def _panels(groups: list[Group]) -> list[list[Group]]:
@@ -153,10 +149,8 @@ def _head(groups: list[Group]) -> Iterator[str]:
     upper, rules = [], []
     lower: list[str] = []
     for group in groups:
-        lines = (
-            [f"${group.column.symbol}$"] if group.column.symbol else map(latex_text, _heading_lines(group))
-        )
-        heading = r"\\".join(lines)
+        symbol = group.column.symbol
+        heading = f"${symbol}$" if symbol else r"\\".join(map(latex_text, _heading_lines(group)))
         if r"\\" in heading:
             heading = rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{heading}\end{{tabular}}"
         if count := len(group.calibrations):

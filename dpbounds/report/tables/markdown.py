@@ -14,10 +14,8 @@ def markdown(layout: Layout, caption: str) -> str:
     """The caption, which is Markdown already, the table and a list of its notes."""
     columns = []
     for group in layout.groups:
-        headings = [f"{group.column.heading}, {name}" for name in group.calibrations] or [
-            group.column.heading
-        ]
-        for position, heading in enumerate(headings):
+        headings = [f"{group.column.heading}, {name}" for name in group.calibrations]
+        for position, heading in enumerate(headings or [group.column.heading]):
             texts = [markdown_text(heading), *(_cell(line[position]) for line in group.cells)]
             columns.append(_padded(texts, left=group.column.style in ("text", "formula")))
     lines = [f"| {' | '.join(line)} |" for line in zip(*columns, strict=True)]
@@ -32,9 +30,8 @@ def _cell(cell: Cell) -> str:
         return f"— ({cell.note})"
     if isinstance(cell, Formula):
         # A bar would end the cell, and an angle bracket could open a tag.
-        return (
-            "$" + cell.latex.replace("|", r"\vert ").replace("<", r"\lt ").replace(">", r"\gt ").strip() + "$"
-        )
+        maths = cell.latex.replace("|", r"\vert ").replace("<", r"\lt ").replace(">", r"\gt ")
+        return f"${maths.strip()}$"
     return markdown_text(cell)
 
 

@@ -8,16 +8,8 @@ from dpbounds.report.tables.model import Column
 
 # Outside these powers of ten, a number is easier to read with an exponent.
 _PLAIN_POWERS = range(-4, 6)
-_SIGNS = {
-    "epsilon": "ε",
-    "delta": "δ",
-    "mu_x": "μx",
-    "mu_y": "μy",
-    "mu": "μ",
-    "sigma": "σ",
-    "<=": "≤",
-    ">=": "≥",
-}
+GREEK = {"epsilon": "ε", "delta": "δ", "mu": "μ", "mu_x": "μx", "mu_y": "μy", "sigma": "σ", "rho": "ρ"}
+_SIGNS = {**GREEK, "<=": "≤", ">=": "≥"}
 _NAMES = {
     "dx": "dimension of x",
     "dy": "dimension of y",
@@ -33,7 +25,6 @@ _NAMES = {
     "share": "share of the budget",
     "target_error": "target error",
     "batch_size": "batch size",
-    "rho": "ρ",
     "release_epsilon": "ε of one release",
     "release_delta": "δ of one release",
     "rate": "sampling rate",

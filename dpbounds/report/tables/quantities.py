@@ -9,27 +9,15 @@ import sympy as sp
 
 from dpbounds.calibration.balls import ball, precision, round_down
 from dpbounds.calibration.plan import Guarantee, Phase, Plan, Release
-from dpbounds.calibration.scope import keyword
+from dpbounds.calibration.scope import SUPPLIED, keyword
 from dpbounds.report.tables.model import Column
+from dpbounds.report.tables.notation import GREEK
 from dpbounds.spec import symbols as sym
 from dpbounds.spec.statements import Bound
 from dpbounds.spec.theorem import Theorem
 
 _SYMBOLS = {keyword(symbol): symbol for symbol in (*sym.KEYWORDS, sym.K, sym.n_bar, sym.mu_response)}
-_HEADINGS = {
-    "epsilon": "ε",
-    "delta": "δ",
-    "mu": "μ",
-    "mu_x": "μx",
-    "mu_y": "μy",
-    "mu_r": "μr",
-    "nbar": "n̄",
-    "target_error": "target error",
-    "batch_size": "batch size",
-    "sigma": "σ",
-    "rho": "ρ",
-}
-_SUPPLIED = {sym.epsilon, sym.delta, sym.share, sym.s, sym.r, sym.k}
+_HEADINGS = {**GREEK, "mu_r": "μr", "nbar": "n̄", "target_error": "target error", "batch_size": "batch size"}
 _NO_BOUND = "the theorem gives no such bound here"
 _TOLERANCE = (
     "A tolerance is the solver's distance from the exact solution, in the norm weighted by the moduli."
@@ -94,7 +82,7 @@ def _slug(name: str) -> str:
 
 def _lacking(theorem: Theorem, given: Collection[str], *formulas: sp.Expr) -> tuple[str, ...]:
     missing: set[str] = set()
-    for symbol in {each for formula in formulas for each in sp.sympify(formula).free_symbols} - _SUPPLIED:
+    for symbol in sp.Tuple(*formulas).free_symbols - SUPPLIED:
         if symbol in theorem.definitions:
             missing.update(_lacking(theorem, given, theorem.definitions[symbol]))
         elif keyword(symbol) not in given:

@@ -63,12 +63,8 @@ class Table:
             standalone: Whether to write a whole document.
         """
         layout = arrange(self._contents, checked_digits(digits) or READING_DIGITS)
-        return latex(
-            layout,
-            self._marked_up(caption, raw_caption, latex_text),
-            _text("label", label),
-            standalone=standalone,
-        )
+        title = self._marked_up(caption, raw_caption, latex_text)
+        return latex(layout, title, _text("label", label), standalone=standalone)
 
     def to_markdown(
         self, *, caption: str | None = None, raw_caption: str | None = None, digits: int | None = None

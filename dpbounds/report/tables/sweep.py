@@ -50,7 +50,8 @@ def sweep(grid: Grid, request: Request) -> Contents:
     columns = [_marked(column, rows) for column in columns]
     notes = {method: [*each.selection.notes, *each.notes] for method, each in workers.items()}
     hints = _merged({method: [*each.selection.hints, *each.hints] for method, each in workers.items()})
-    return Contents(_title(grid), tuple(columns), tuple(rows), _merged(notes), grid.fixed, hints=hints)
+    title = "; ".join(f"{theorem.name} ({theorem.source})" for theorem in grid.theorems.values())
+    return Contents(title, tuple(columns), tuple(rows), _merged(notes), grid.fixed, hints=hints)
 
 
 def plan_at(theorem: Theorem, inputs: dict[str, Any]) -> Plan:
@@ -86,10 +87,6 @@ def _check_size(rows: int) -> None:
         raise InputError(f"the table has more than {MOST_ROWS:,} rows, the limit; ask for fewer releases")
 
 
-def _title(grid: Grid) -> str:
-    return "; ".join(f"{theorem.name} ({theorem.source})" for theorem in grid.theorems.values())
-
-
 @dataclass
 class _Rows:
     """Makes the rows of one theorem, and gathers the notes of their plans."""
@@ -99,7 +96,6 @@ class _Rows:
     varied: list[str]
     notes: dict[str, None] = field(default_factory=dict)
     hints: dict[str, None] = field(default_factory=dict)
-    _theorems: dict[str, Theorem] = field(default_factory=dict)
 
     def at(self, inputs: dict[str, Any], point: int) -> Iterator[Row]:
         keys: dict[str, Value] = {name: inputs[name] for name in self.varied}
@@ -130,24 +126,18 @@ class _Rows:
 
     def _plan(self, inputs: dict[str, Any]) -> Plan | str:
         """The plan, or why there is none. Each value is valid alone, so a refusal is of the combination."""
+        theorem, shown = self.selection.theorem, self.selection.shown
         try:
-            return plan_at(self._theorem(inputs["calibration"]), inputs)
+            if self.selection.built_in and not self.request.per_release:
+                bounds = frozenset(q.bound for q in (*shown, self.selection.target) if q and q.bound)
+                methods = frozenset(method for each in shown for method in each.methods)
+                theorem = abridged(theorem, inputs["calibration"], bounds, methods)
+            return plan_at(theorem, inputs)
         except MissingParameterError:
             raise
         except InputError as refusal:
             # What follows is advice on the call, which a footnote has no use for.
             return re.split("; (?:use|rescale) ", str(refusal))[0]
-
-    def _theorem(self, calibration: str) -> Theorem:
-        if calibration not in self._theorems:
-            theorem, shown = self.selection.theorem, self.selection.shown
-            if self.selection.built_in and not self.request.per_release:
-                read = [*shown, *([self.selection.target] if self.selection.target else [])]
-                bounds = frozenset(each.bound for each in read if each.bound)
-                methods = frozenset(method for each in shown for method in each.methods)
-                theorem = abridged(theorem, calibration, bounds, methods)
-            self._theorems[calibration] = theorem
-        return self._theorems[calibration]
 
     def _search(self, inputs: dict[str, Any], unknown: str, target: float) -> tuple[float | None, str, str]:
         """The value needed, or a status and the reason that there is none."""

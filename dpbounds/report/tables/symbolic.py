@@ -38,14 +38,13 @@ _PAPER = "Zhang, Thekumparampil, Oh and He, NeurIPS 2022"
 def formulas(theorem: Theorem, full: bool) -> Contents:
     """A theorem's assumptions and results, and if `full` every step between them."""
     rows = theorem.rows if full else summary(theorem)
-    used = {symbol for _, content in rows if not isinstance(content, str) for symbol in _symbols(content)}
+    used = sp.Tuple(*(content for _, content in rows if not isinstance(content, str))).free_symbols
     meanings = "; ".join(meaning for symbol, meaning in _MEANINGS.items() if symbol in used)
     in_words = "; ".join(each.statement for each in theorem.assumptions if each.relation is None)
     notes = [in_signs(f"Privacy assumes that {in_words}.") if in_words and not full else ""]
     notes += [f"{meanings}." if meanings else "", "Logarithms with no base are natural."]
-    notes += ["σ(k) and τ(k) are the noise and the solver accuracy of phase k."] * bool(
-        full and theorem.stated_bounds
-    )
+    if full and theorem.stated_bounds:
+        notes.append("σ(k) and τ(k) are the noise and the solver accuracy of phase k.")
     shown = [each for each in theorem.stated_bounds if full or (each.printed, each.repaired) != (None, None)]
     notes += [f"Bounds: {bound.note}" for bound in shown if bound.note]
     notes += ["Gradient counts are orders, with constants hidden."] * bool(full and theorem.complexities)
@@ -66,18 +65,10 @@ def comparison() -> Contents:
         Column("utility", "Utility", "formula"),
         Column("complexity", "Complexity", "formula"),
     )
-    body = [
-        (
-            _SETTINGS[row.setting],
-            _order("Ω", row.lower_bound),
-            row.algorithm,
-            *(
-                _order("Õ" if name in row.soft else "O", getattr(row, name))
-                for name in ("utility", "complexity")
-            ),
-        )
-        for row in complexity.comparisons()
-    ]
+    body = []
+    for row in complexity.comparisons():
+        orders = (_order("Õ" if x in row.soft else "O", getattr(row, x)) for x in ("utility", "complexity"))
+        body.append((_SETTINGS[row.setting], _order("Ω", row.lower_bound), row.algorithm, *orders))
     notes = [
         "Utility is the population strong duality gap for strongly convex, strongly concave games (SC-SC),"
         " and the weak gap for convex-concave ones (C-C).",
@@ -106,10 +97,6 @@ def _contents(title: str, columns: tuple[Column, ...], body: list[Any], notes: l
     rows: list[dict[str, Value]] = [{c.name: x for c, x in zip(columns, row, strict=True)} for row in body]
     shown = tuple(dict.fromkeys(filter(None, notes)))
     return Contents(title, columns, tuple(map(Row, rows)), shown, symbolic=True)
-
-
-def _symbols(content: sp.Basic) -> set[sp.Symbol]:
-    return set(sp.sympify(content).free_symbols)
 
 
 def _order(name: str, expression: sp.Expr) -> Formula:

@@ -65,8 +65,5 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return str(super()._print_Mul(product))
 
     def doprint(self, expression: sp.Basic) -> str:
-        return (
-            str(super().doprint(expression))
-            .replace(r"\operatorname", r"\mathrm")
-            .replace(r"\text{", r"\mbox{")
-        )
+        written = str(super().doprint(expression))
+        return written.replace(r"\operatorname", r"\mathrm").replace(r"\text{", r"\mbox{")
