@@ -1,13 +1,9 @@
-"""What a check found: a verdict for each step, and the links between them."""
+"""The parts of a report: the verdict on a step, the top of a theorem's tree, and a constant's slack."""
 
-from collections import Counter
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
-from proofs_check.prover.decision import IDENTITY
-from proofs_check.prover.second_opinion import CONFIRMED, DISAGREES, UNDECIDED
-from proofs_check.prover.steps import ASSUMED, PROVED, REFUTED, STATUSES, UNKNOWN, Implication
+from proofs_check.prover.steps import Implication
 
 
 @dataclass(frozen=True)
@@ -84,82 +80,3 @@ class Slack:
     printed: float
     lowest: float
     binding_step: str | None
-
-
-@dataclass(frozen=True)
-class Results:
-    """The verdicts of one check, and what follows from how they are linked."""
-
-    steps: tuple[Result, ...]
-    theorems: tuple[Tree, ...]
-    slack: tuple[Slack, ...] = ()
-    bounds: tuple[Tree, ...] = ()
-
-    def __getitem__(self, id: str) -> Result:
-        return self._by_id[id]
-
-    @cached_property
-    def _by_id(self) -> dict[str, Result]:
-        return {each.id: each for each in self.steps}
-
-    @property
-    def failures(self) -> list[Result]:
-        """Steps that are unknown or refuted, except errata that have a proved repair and support nothing."""
-        relied_on = {id for each in self.steps for id in each.rests_on}
-
-        def excused(each: Result) -> bool:
-            return each.repair is not None and self[each.repair].status == PROVED and each.id not in relied_on
-
-        return [s for s in self.steps if s.status == UNKNOWN or (s.status == REFUTED and not excused(s))]
-
-    @property
-    def ok(self) -> bool:
-        """Whether nothing failed."""
-        return not self.failures
-
-    @property
-    def counts(self) -> dict[str, int]:
-        """How many steps have each status, and how much of what joins them is checked.
-
-        A step's hypotheses are open unless every step above it meets them through a checked link.
-        """
-        links = [(self.link(upper.id, id), id) for upper in self.steps for id in upper.rests_on]
-        kinds = Counter(kind for kind, _ in links)
-        tops = {id for tree in (*self.theorems, *self.bounds) for id in tree.rests_on}
-        loose = tops | {id for kind, id in links if kind == "drawn"}
-        opinions = Counter(each.second_opinion for each in self.steps)
-        return {
-            **{status: sum(each.status == status for each in self.steps) for status in STATUSES},
-            "identities": sum(each.detail == IDENTITY for each in self.steps),
-            **{f"links_{kind}": kinds[kind] for kind in ("checked", "drawn", "to_assumptions", "to_facts")},
-            "open_hypotheses": sum(len(s.goal.given) for s in self.steps if s.goal and s.id in loose),
-            "confirmed": opinions[CONFIRMED],
-            "unconfirmed": opinions[UNDECIDED],
-            "disagreements": opinions[DISAGREES],
-        }
-
-    def link(self, upper: str, lower: str) -> str:
-        """The kind of a link: "checked", "drawn", "to_assumptions", or "to_facts" about roots and logarithms.
-
-        Args:
-            upper: The id of a step.
-            lower: The id of a step directly beneath it.
-        """
-        if self[lower].status == ASSUMED:
-            return "to_assumptions"
-        if lower in self[upper].using:
-            return "checked"
-        return "to_facts" if lower.startswith("facts.") else "drawn"
-
-    def beneath(self, *ids: str) -> list[Result]:
-        """These steps and all that they rest on.
-
-        Args:
-            *ids: The ids of the steps.
-        """
-        reached, waiting = set(ids), list(ids)
-        while waiting:
-            new = set(self[waiting.pop()].rests_on) - reached
-            reached |= new
-            waiting += new
-        return [each for each in self.steps if each.id in reached]

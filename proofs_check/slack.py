@@ -8,7 +8,7 @@ import sympy as sp
 
 from dpbounds.spec.constants import PRINTED, Constants
 from proofs_check.paper import theorems
-from proofs_check.prover import verdicts
+from proofs_check.prover.links import proofs
 from proofs_check.prover.steps import Implication, Link, Step
 from proofs_check.results import Slack
 
@@ -38,7 +38,7 @@ def slack_of(constant: str) -> Slack:
     steps = _mentioning(constant)
 
     def holds(step: Step, value: sp.Expr) -> bool:
-        return verdicts.proofs(_at(step, {_SYMBOLS[constant]: value}), quick=True) is not None
+        return proofs(_at(step, {_SYMBOLS[constant]: value}), quick=True) is not None
 
     # Each step that fails raises the value until it holds. The loop ends when all hold at one value.
     while lowest < printed and (broken := next((s for s in steps if not holds(s, lowest)), None)):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import pairwise
 
 import sympy as sp
 
@@ -11,6 +10,9 @@ from dpbounds.errors import InputError
 from dpbounds.spec import parsing
 from proofs_check.prover import reading, steps
 from proofs_check.prover.steps import Link, Step
+
+# From the weakest to the strongest: a chain ends in the strongest relation of its links.
+_LINKS = {"==": sp.Eq, "<=": sp.Le, "<": sp.Lt}
 
 
 def parse(text: str, *symbols: sp.Symbol) -> sp.Basic:
@@ -61,18 +63,8 @@ def step(
         repair: The true step that replaces this one, if this is a known erratum and may be refuted.
     """
     claims = reading.relations(id, claim)
-    made = steps.step(
-        id,
-        statement,
-        claims,
-        given=given,
-        using=using,
-        rests_on=rests_on,
-        source=source,
-        example=example,
-        repair=repair,
-    )
-    return _doubted(made, claims)
+    made = steps.step(id, statement, claims, given=given, using=using, rests_on=rests_on, example=example)
+    return replace(made, source=source, repair=repair, doubt=next(reading.nothing_left(claims), ""))
 
 
 def chain(
@@ -95,14 +87,14 @@ def chain(
         rests_on: Steps that argue for the hypotheses. These links are only drawn, and not checked.
         source: Where the claim comes from.
     """
-    made = steps.chain(id, statement, *lines, given=given, using=using, rests_on=rests_on, source=source)
-    terms = [reading.expression(id, each) for each in lines[::2]]
-    written = [
-        (sp.Rel(*pair, sign, evaluate=False),)
-        for pair, sign in zip(pairwise(terms), lines[1::2], strict=True)
-    ]
-    return replace(made, using=tuple(map(_doubted, steps.only_steps(made.using), written)))
-
-
-def _doubted(made: Step, claims: tuple[sp.Basic, ...]) -> Step:
-    return replace(made, doubt=next(reading.nothing_left(claims), ""))
+    terms, signs = lines[::2], [str(sign) for sign in lines[1::2]]
+    if not signs or len(terms) != len(signs) + 1 or not set(signs) <= _LINKS.keys():
+        raise InputError(f"chain {id} must alternate expressions with one of {', '.join(_LINKS)}")
+    values = [reading.expression(id, term) for term in terms]
+    given, using = reading.relations(id, given), steps.usable(using)
+    links = []
+    for number, (left, sign, right) in enumerate(zip(values, signs, values[1:], strict=False), start=1):
+        claim = _LINKS[sign](left, right, evaluate=False)
+        links.append(step(f"{id}.{number}", f"link {number}", claim, given=given, using=using, source=source))
+    ends = _LINKS[max(signs, key=list(_LINKS).index)](values[0], values[-1], evaluate=False)
+    return steps.step(id, statement, ends, given=given, using=links, rests_on=rests_on, source=source)

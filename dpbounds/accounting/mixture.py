@@ -314,13 +314,12 @@ def _flattened(releases: Any) -> Iterator[_Found]:
     elif isinstance(releases, Mechanism):
         yield _Found(releases)
     elif isinstance(releases, Plan | Statement):
+        stated = (releases.private, releases.unit) if isinstance(releases, Statement) else (True, None)
+        parts: list[Mechanism | Plan] = [*releases.plans] if isinstance(releases, Statement) else [releases]
         # Noisy thresholds are a function of their Gaussian counts, and of a coin that gives the record away.
-        coin = [ExtraDelta(delta=releases.extra_delta)] if releases.extra_delta else []
-        if isinstance(releases, Plan):
-            yield from (_Found(part, neighbours=releases.neighbours) for part in (releases, *coin))
-        else:
-            terms = releases.neighbours, releases.private, releases.unit
-            yield from (_Found(part, 1, *terms) for part in (*releases.plans, *coin))
+        if releases.extra_delta:
+            parts.append(ExtraDelta(delta=releases.extra_delta))
+        yield from (_Found(part, 1, releases.neighbours, *stated) for part in parts)
     elif isinstance(releases, Calibration):
         yield from (_Found(each, releases.repeats, releases.neighbours) for each in releases.mechanisms)
     elif isinstance(releases, Repeated):

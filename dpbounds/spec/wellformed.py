@@ -9,27 +9,17 @@ from dpbounds.errors import InputError
 from dpbounds.spec.statements import Bound, Condition
 from dpbounds.spec.symbols import k
 
-_OPTIONAL = ("stability", "tight_stability", "records", "parts", "accuracy", "failure", "ridges")
-FORMULAS = (
-    "stability",
-    "tight_stability",
-    "records",
-    "parts",
-    "accuracy",
-    "failure",
-    "phases",
-    "share",
-    "averaged",
-)
+_OPTIONAL = ("stability", "tight_stability", "records", "parts", "accuracy", "failure")
+FORMULAS = (*_OPTIONAL, "phases", "share", "averaged")
 MAPPINGS = ("moduli", "pulls", "ridges", "printed")
 
 
 def stage_fields(given: Mapping[str, Any]) -> dict[str, Any]:
     """A stage's formulas in sympy. Raises `InputError` if they cannot describe an algorithm."""
-    present = [name for name in (*FORMULAS, *MAPPINGS) if name not in _OPTIONAL or given[name] is not None]
-    fields: dict[str, Any] = {
-        name: (_formula if name in FORMULAS else _formulas)(name, given[name]) for name in present
-    }
+    fields: dict[str, Any] = {}
+    for name in (*FORMULAS, *MAPPINGS):
+        if given[name] is not None or name not in (*_OPTIONAL, "ridges"):
+            fields[name] = (_formula if name in FORMULAS else _formulas)(name, given[name])
     released = fields["released"] = _tuple("released", given["released"], str)
     regularised = {*fields["pulls"], *fields.get("ridges", ())}
     if not released or not {*released, *regularised} <= set(fields["moduli"]):

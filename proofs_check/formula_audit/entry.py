@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from dpbounds import validation
 from dpbounds.accounting import keywords
 from dpbounds.accounting.mechanisms.batches import CLIPPED
 from dpbounds.auditing.noise import text
-from dpbounds.auditing.noise.claim import whose_solver
+from dpbounds.auditing.noise.claim import checked_failure, whose_solver
 from dpbounds.auditing.noise.findings import Assumption
 from dpbounds.auditing.noise.substitution import TOLERANCE_KINDS
 from dpbounds.calibration.balls import precision
@@ -125,9 +126,8 @@ def audit_formula(
     else:
         question, found, ends = least_constant(least, terms, posed)
     trusted = _trusted(question, found, given, failure)
-    if setting == "dp-sgd" and (
-        (found.counterexample and found.example is not None) or (ends and ends["refuted"])
-    ):
+    refuted = (found.counterexample and found.example is not None) or (ends and ends["refuted"])
+    if setting == "dp-sgd" and refuted:
         about += "; too little means for the worst loss, with every step published"
     if found.verdict == "pass":
         about += f"; the regime is {', '.join(question.stated)}" * bool(question.stated)
@@ -168,14 +168,12 @@ def _claim(epsilon: object, delta: object, may_be_pure: bool) -> dict[str, float
     return claim
 
 
-def _solver(theorem: Theorem, tolerance: object, kind: str, failure: object) -> dict[str, Any]:
+def _solver(theorem: Theorem, tolerance: object, kind: str, failure: float | None) -> dict[str, Any]:
     options: dict[str, Any] = {
         "tolerance": None if tolerance is None else validation.nonnegative("tolerance", tolerance),
         "tolerance_kind": validation.choice("tolerance_kind", kind, TOLERANCE_KINDS),
-        "failure": None if failure is None else validation.nonnegative("failure", failure),
+        "failure": checked_failure(failure),
     }
-    if (options["failure"] or 0) > 1:
-        raise InputError(f"failure is a probability, at most 1; got {failure}")
     if tolerance is None and not (theorem.has_solver or all(stage.exact for stage in theorem.stages)):
         options |= {"tolerance": 0.0, "failure": options["failure"] or 0.0}
     return options
@@ -233,9 +231,7 @@ def _of_mechanism(
         if name == "n" or not isinstance(value, str):
             value = (validation.count if name in WHOLE else validation.positive)(name, value)
         defined[name] = _formula(name, value)
-    return lambda terms: mechanisms.pose_mechanism(
-        setting, formulas[0], where, terms, claim, options
-    ), defined
+    return partial(mechanisms.pose_mechanism, setting, formulas[0], where, claim, options), defined
 
 
 def _trusted(

@@ -25,9 +25,9 @@ def pose_mechanism(
     setting: str,
     formula: str,
     where: Sequence[str],
-    terms: Terms,
     claim: Mapping[str, float],
     options: Mapping[str, Any],
+    terms: Terms,
 ) -> Question:
     """The question, from checked input. `claim` holds those of ε and δ that were given numbers."""
     named = vocabulary.words([formula, *where, *terms.let.values(), *terms.parameters.values()])

@@ -18,7 +18,8 @@ from proofs_check.prover.formulas import eq, le, lt, substitute
 from proofs_check.prover.steps import Implication
 
 # log(1/δ). As a positive symbol it makes most questions polynomial.
-_SURPRISE = sp.Symbol("log(1/delta)", positive=True)
+_LOG_INVERSE_DELTA = sp.Symbol("log(1/delta)", positive=True)
+_ANY = "at each point the textbook, tail or slope condition holds"
 
 
 def unproved_need(question: Question) -> sp.Basic | None:
@@ -34,9 +35,7 @@ def privacy(question: Question, also: Sequence[sp.Basic] = ()) -> list[str]:
     reasons = []
     for cost in question.costs:
         claims = {reason: condition(cost, question.delta) for reason, condition in CONDITIONS.items()}
-        claims["at each point the textbook, tail or slope condition holds"] = any_condition(
-            cost, question.delta
-        )
+        claims[_ANY] = any_condition(cost, question.delta)
         reason = next((reason for reason, claim in claims.items() if proved(question, claim, also)), None)
         if reason is None:
             return []
@@ -81,7 +80,9 @@ def proved(question: Question, claim: sp.Basic, also: Sequence[sp.Basic]) -> boo
     claim, *hypotheses = map(_with_plain_logarithms, (claim, *given))
     # Most proofs need neither what K and n̄ are, nor that the symbol is a logarithm, and are quicker without.
     definitions = _definitions(question)
-    for more in dict.fromkeys([(), definitions[-1:], (*definitions, eq(_SURPRISE, -sp.log(sym.delta)))]):
+    for more in dict.fromkeys(
+        [(), definitions[-1:], (*definitions, eq(_LOG_INVERSE_DELTA, -sp.log(sym.delta)))]
+    ):
         # The prover refuses a formula that is past its limits, which leaves the claim open.
         with suppress(InputError):
             if decision.prove(Implication((claim,), (*hypotheses, *more)), quick=True):
@@ -131,7 +132,7 @@ def _with_plain_logarithms(formula: sp.Basic) -> sp.Basic:
 
 def _logarithm(inside: sp.Expr) -> sp.Expr:
     if inside == sym.delta:
-        return -_SURPRISE
+        return -_LOG_INVERSE_DELTA
     if inside.is_Rational and inside > 0:
         return sp.Add(*(count * sp.log(factor) for factor, count in sp.factorrat(inside, limit=100).items()))
     if inside.is_Mul and all(factor.is_positive for factor in inside.args):

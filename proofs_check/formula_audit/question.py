@@ -97,12 +97,13 @@ def pose(
     # What the theorem derives may depend on a parameter, so a parameter's formula cannot use it.
     derived = {name: each for name, each in names.items() if each in theorem.definitions}
     given = {name: each for name, each in names.items() if name not in derived}
-    words = vocabulary.read(terms, given, WHOLE, {*derived, *["k"] * _is_phased(theorem)})
+    phased = any(stage.phases != 1 for stage in theorem.stages)
+    words = vocabulary.read(terms, given, WHOLE, {*derived, *["k"] * phased})
     sigmas = _sigmas(theorem, formulas, {"k": sym.k, **words.names, **derived})
     sigmas = {name: replace(each, needs=(*words.needs, *each.needs)) for name, each in sigmas.items()}
     conditions = [parse_condition(text, {**words.names, **derived}) for text in where]
     defined = {names[name]: value for name, value in words.defined.items()}
-    named = _symbols(*(f for each in (*sigmas.values(), *conditions) for f in each.symbols))
+    named = sp.Tuple(*(f for each in (*sigmas.values(), *conditions) for f in each.symbols)).free_symbols
     named |= {*(names[name] for name in fixed), *defined, *words.mentioned}
     implied = _implied(theorem, named, defined, options["neighbours"])
     released, costs, delta = _releases(theorem, sigmas, implied, options)
@@ -113,9 +114,9 @@ def pose(
     # A symbol of the caller's may be meant as a number of steps, which only `repeats` would count.
     stated += ["repeats = 1"] * bool((terms.symbols or terms.let) and REPEATS not in named)
     # A symbol that cancels from the cost is still one that the ordinary audit asks for.
-    parts = [substitute(part, implied) for stage in theorem.stages for part in _parts(stage, options)]
-    used = _symbols(sym.epsilon, sym.delta, *named, *parts, *counts.values(), *regime, *costs)
-    used |= _symbols(*(each.sigma for each in released))
+    parts = sp.Tuple(*(part for stage in theorem.stages for part in _parts(stage, options)))
+    read = (substitute(parts, implied), *counts.values(), *regime, *costs, *(each.sigma for each in released))
+    used = sp.Tuple(sym.epsilon, sym.delta, *named, *read).free_symbols
     for condition in (each for each in theorem.assumptions if each.relation is not None):
         relation = substitute(condition.relation, implied)
         # A built-in condition on a parameter that is not in play only guards that parameter.
@@ -123,7 +124,7 @@ def pose(
             regime.append(relation)
             stated.append(condition.statement)
             used |= relation.free_symbols
-    aliases = {each: implied[each] for each in _defaulted(theorem, named) if _is_in(each, theorem, options)}
+    aliases = {each: implied[each] for each in _defaulted(theorem, named) if parts.has(each)}
     stated += [f"{keyword(each)} = {keyword(value)}" for each, value in aliases.items()]
     free = {name: each for name, each in given.items() if each in used - defined.keys()}
     parameters = {**free, **words.own}
@@ -145,14 +146,10 @@ def pose(
     )
 
 
-def _is_phased(theorem: Theorem) -> bool:
-    return any(stage.phases != 1 for stage in theorem.stages)
-
-
 def _names(theorem: Theorem) -> dict[str, sp.Symbol]:
     """What a formula may mention: the standard keywords, and the theorem's own and derived symbols."""
     formulas = [content for _, content in theorem.rows if not isinstance(content, str)]
-    own = _symbols(*formulas, *(f for stage in theorem.stages for f in stage.formulas))
+    own = sp.Tuple(*formulas, *(f for stage in theorem.stages for f in stage.formulas)).free_symbols
     own -= {sym.s, sym.r, sym.k, sym.log2_n}
     return {keyword(each): each for each in (*sym.KEYWORDS, REPEATS, *sorted(own, key=keyword))}
 
@@ -187,10 +184,8 @@ def _implied(
     values = {each: value for each, value in theorem.definitions.items() if each not in _counts(theorem)}
     values |= {each: theorem.defaults[each] for each in _defaulted(theorem, named)}
     values |= {each: 1 for each in (REPEATS, sym.share) if each not in named}
-    values = {
-        each: sp.sympify(value)
-        for each, value in {**values, **defined, sym.r: NEIGHBOURS[neighbours]}.items()
-    }
+    values |= {**defined, sym.r: NEIGHBOURS[neighbours]}
+    values = {each: sp.sympify(value) for each, value in values.items()}
     for _ in range(len(values)):
         values = {each: substitute(value, values) for each, value in values.items()}
     return values
@@ -202,10 +197,6 @@ def _parts(stage: Stage, options: Mapping[str, Any]) -> list[sp.Expr]:
     of_noise = [part for each in noises for part in (each.stability, each.accuracy, each.failure)]
     sizes = (stage.phases, stage.averaged, stage.share, stage.records or sp.S.One)
     return [*of_noise, *stage.moduli.values(), *stage.pulls.values(), *sizes]
-
-
-def _is_in(symbol: sp.Symbol, theorem: Theorem, options: Mapping[str, Any]) -> bool:
-    return any(part.has(symbol) for stage in theorem.stages for part in _parts(stage, options))
 
 
 def _releases(
@@ -262,7 +253,3 @@ def ranges(parameters: Mapping[str, sp.Symbol], whole: Collection[str]) -> Itera
             yield le(symbol, 1)
         elif not symbol.is_positive:
             yield lt(0, symbol)
-
-
-def _symbols(*formulas: sp.Basic) -> set[sp.Symbol]:
-    return {symbol for formula in formulas for symbol in sp.sympify(formula).free_symbols}

@@ -65,7 +65,7 @@ class Constants:
         self,
         seen: float,
         exceeds: Callable[[Piece, sp.Expr], list[list[sp.Basic]]],
-        look: Callable[[float, float], float],
+        largest_near: Callable[[float, float], float],
     ) -> float:
         def above(bound: float, quick: bool) -> Point | None:
             cases = ((piece, case) for piece in self._pieces for case in exceeds(piece, _decimal(bound)))
@@ -86,7 +86,7 @@ class Constants:
             # The point shows that the bound is passed. Nearby targets may pass it by more.
             target, reach = float(point.target), (self._high - self._low) / 16
             nearby = {min(max(target + i * reach, self._low), self._high) for i in (-1, 0, 1)}
-            seen = max(bound, *(look(each, float(point.score)) for each in nearby))
+            seen = max(bound, *(largest_near(each, float(point.score)) for each in nearby))
         raise NotDecidedError
 
     def _at(self, name: str, score: float, target: float) -> Ball:

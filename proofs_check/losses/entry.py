@@ -35,12 +35,8 @@ class LossVerdict:
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict as JSON."""
-        result: dict[str, Any] = {
-            "ok": self.loss is not None,
-            "verdict": self.verdict,
-            "formula": self.formula,
-        }
-        result["target_range"] = list(self.target_range)
+        result: dict[str, Any] = {"ok": self.loss is not None, "verdict": self.verdict}
+        result |= {"formula": self.formula, "target_range": list(self.target_range)}
         if self.loss is not None:
             names = ("slope", "curvature", "cap", "score_limit", "rounding")
             return result | {name: getattr(self.loss, name) for name in names}

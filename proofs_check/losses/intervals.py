@@ -13,6 +13,8 @@ from dpbounds.proved_loss import LARGEST_EXPONENT, LIBRARY_ERROR, UNDERFLOW
 from proofs_check.losses.program import Operation
 
 _HUGE = 1e305
+# The relative error of each operation that is not simply rounded.
+_OWN_ERROR = {"negative": 0.0, "size": 0.0, **dict.fromkeys(("exp", "log", "power"), LIBRARY_ERROR)}
 
 
 class Enclosure(NamedTuple):
@@ -45,13 +47,7 @@ def enclosure(
     if name == "constant":
         return _widened(operation.number, operation.number, operation.error, operation.error)
     low, high, carried = _unrounded(operation, inputs)
-    own = (
-        0.0
-        if name in ("negative", "size")
-        else LIBRARY_ERROR
-        if name in ("exp", "log", "power")
-        else ROUNDOFF
-    )
+    own = _OWN_ERROR.get(name, ROUNDOFF)
     # The ends were computed in floating point too.
     low, high, carried = _outward(low, high, above(carried), own)
     if exact is not None:
@@ -87,11 +83,8 @@ def _unrounded(operation: Operation, inputs: list[Enclosure]) -> tuple[float, fl
         case "/":
             _refuse(b.least == 0 or a.largest == b.largest == math.inf)
             ends = [x / z for x in a[:2] for z in b[:2]]
-            return (
-                min(ends),
-                max(ends),
-                (a.error + _times(a.largest / b.least + UNDERFLOW, b.error)) / b.least,
-            )
+            moved = (a.error + _times(a.largest / b.least + UNDERFLOW, b.error)) / b.least
+            return min(ends), max(ends), moved
         case "exp":
             high = math.exp(a.high) if a.high <= LARGEST_EXPONENT else math.inf
             return math.exp(min(a.low, LARGEST_EXPONENT)), high, _times(high + UNDERFLOW, a.error)

@@ -77,12 +77,8 @@ def _wrong_piece(pieces: list[Piece], slack: Counter[sp.Expr], search: Search, s
     """How far f′ is from that of a piece whose tests are missed by no more than their rounding errors."""
     bound, pairs = 0.0, permutations(pieces, 2)
     for chosen, true in ((a, b) for a, b in pairs if a.first != b.first):
-        near = [
-            test.within(sp.Rational(digits.up(slack[test.guard], 1)))
-            if slack[test.guard]
-            else test.condition()
-            for test in chosen.tests
-        ]
+        missed = ((test, sp.Rational(digits.up(slack[test.guard], 1))) for test in chosen.tests)
+        near = [test.within(by) if by else test.condition() for test, by in missed]
         difference = chosen.first - true.first
         while not _within(difference, sp.Rational(bound), [*near, *true.conditions], search):
             bound = 4 * bound or 2.0 ** math.floor(math.log2(64 * ROUNDOFF * slope))

@@ -27,7 +27,8 @@ from proofs_check.paper.notation import (
 from proofs_check.paper.runs import Run, exact_schedule
 from proofs_check.prover.formulas import eq, le, lt, substitute
 from proofs_check.prover.reductions import by_squares, geometric_sum
-from proofs_check.prover.steps import Step, chain, step
+from proofs_check.prover.steps import Step, step
+from proofs_check.writing import chain
 
 POWER_OF_TWO = (le(1, K), eq(n, 2**K), common.TWO_RECORDS.relation)
 # The paper gives no lines for the one-sided corollary. There √(μ_K·μy) is at least this times L/D.
@@ -65,19 +66,16 @@ def closed_form(c: Constants, name: str) -> Step:
             parts, summed = [*parts, *part], summed + bound
         else:
             start += term
-    # The convex-concave proof spends half of its bound on the sums and half on the start.
-    halfway = [target / 2 + start, "<="] if each.claimed.setting == "convex-concave" else []
-    lines = (summed + start, "<=", *halfway, target)
-    given = [lt(sym.delta, 1), le(1, K), printed_weight(each)]
+    given, source = [lt(sym.delta, 1), le(1, K), printed_weight(each)], each.claimed.source
     statement = "at the printed mu, the three parts and the start add up to at most the closed form"
-    if halfway:
-        closing = chain(f"{name}.closing", statement, *lines, given=given, source=each.claimed.source)
+    if each.claimed.setting == "convex-concave":
+        # This proof spends half of its bound on the sums and half on the start.
+        lines = (summed + start, "<=", target / 2 + start, "<=", target)
+        closing = chain(f"{name}.closing", statement, *lines, given=given, source=source)
     else:
-        closing = step(
-            f"{name}.closing", statement, le(lines[0], target), given=given, source=each.claimed.source
-        )
+        closing = step(f"{name}.closing", statement, le(summed + start, target), given=given, source=source)
     noise = {symbol: exact_schedule(value) for symbol, value in paper_noise(each.stage, K).items()}
-    covered = exact_schedule(with_paper_noise(phases.split(each)[0], each.stage))
+    covered = exact_schedule(with_paper_noise(phases.split(each.bound.as_run, each.variable)[0], each.stage))
     as_run = phases.as_run(c, name).at({**noise, phases.COVERED: covered})
     return step(
         f"{name}.{form}",
@@ -152,9 +150,8 @@ def _in_regime(each: Run) -> list[sp.Basic]:
 
 def _rate(c: Constants, each: Run, dimension: sp.Expr) -> sp.Expr:
     """√(d·log(c/δ))/(n̄ε)."""
-    return K * common.noise_rate(
-        dimension, c.log_half if each.claimed.setting == "convex-concave" else c.log_whole
-    )
+    log_constant = c.log_half if each.claimed.setting == "convex-concave" else c.log_whole
+    return K * common.noise_rate(dimension, log_constant)
 
 
 def _final_dimension(each: Run) -> sp.Expr:
@@ -170,13 +167,11 @@ def _error_bound(c: Constants, each: Run, weakest: sp.Expr, dimension: sp.Expr) 
 
 def _phase_error(c: Constants, each: Run) -> Step:
     error = 2 * common.released_error(each.variable, each.dimension, each.stage.moduli[each.variable])
+    bound = _error_bound(c, each, each.weakest, each.dimension)
     return step(
         f"{each.name}.phase-error",
         "the expected squared error of a release is at most the paper's bound for a phase",
-        le(
-            exact_schedule(with_paper_noise(error, each.stage)),
-            _error_bound(c, each, each.weakest, each.dimension),
-        ),
+        le(exact_schedule(with_paper_noise(error, each.stage)), bound),
         given=[*_in_regime(each), ANY_PHASE],
         source=each.claimed.source,
     )

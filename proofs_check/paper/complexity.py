@@ -35,10 +35,8 @@ def phase_cost(each: Run, method: str) -> tuple[sp.Expr, sp.Expr]:
     order = (complexity.sc_sc() if each.saddle else complexity.strongly_convex())[method]
     pull = each.stage.pulls[each.variable]
     if each.saddle and method in PROXIMAL:
-        exact, summands = (
-            {kappa: ell / each.weakest},
-            {kappa: [ell / modulus for modulus in each.least_moduli]},
-        )
+        exact = {kappa: ell / each.weakest}
+        summands = {kappa: [ell / modulus for modulus in each.least_moduli]}
     else:
         moduli = {kappa: each.weakest, kappa_x: pull, kappa_y: each.weakest}
         exact = {number: (ell + pull) / modulus for number, modulus in moduli.items()}
@@ -83,18 +81,11 @@ def totals(c: Constants, name: str) -> dict[str, Step]:
         )
         # With 2^K written for n, the sum's bound and its terms are in the same variables.
         weight, limit = floor.at(_RECORDS), substitute(order, _RECORDS)
-        weighted = [
-            _weighted().at(
-                {
-                    _factor: f,
-                    _rounded: sp.ceiling(100 * f) / 100,
-                    _size: substitute(size, _RECORDS),
-                    _order: limit,
-                }
-            )
-            for f, size in terms
-            if not f.is_Rational
-        ]
+        weighted = []
+        for factor, size in terms:
+            if not factor.is_Rational:
+                factors = {_factor: factor, _rounded: sp.ceiling(100 * factor) / 100}
+                weighted.append(_weighted().at({**factors, _size: substitute(size, _RECORDS), _order: limit}))
         bounded = step(
             id,
             f"{listed}: the sum is at most {HIDDEN_FACTOR} times the stated order",

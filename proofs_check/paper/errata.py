@@ -25,6 +25,7 @@ def _corollary(c: Constants) -> Step:
     # n = 2^K is written out, so that the counterexample is a point in the paper's own variables.
     weight = closing.printed_weight(each).rhs
     claim = substitute(le(closing.paper_chain(each), exact_schedule(each.bound.printed)), {mu: weight})
+    conditions = *regime(each.claimed, each.dimension), *relations(each.bound.conditions)
     records = sp.Integer(2) ** 36
     point = {K: 36, n: records, sym.d_x: 10**7, epsilon: 0.9, delta: 1 / (10 * records), L: 1, D: 1}
     return step(
@@ -32,11 +33,7 @@ def _corollary(c: Constants) -> Step:
         "the convex-strongly-concave corollary as printed: its proof sums to log^3(n)*log(2.5/delta), not to "
         "log^2(n)*log(2.5n/delta)",
         claim,
-        given=[
-            *regime(each.claimed, each.dimension),
-            *relations(each.bound.conditions),
-            *closing.POWER_OF_TWO,
-        ],
+        given=[*conditions, *closing.POWER_OF_TWO],
         example={**point, mu_y: 1 / sp.sqrt(records)},
         repair=closing.closed_form(c, "convex-sc"),
         source="Section 4.3, the corollary",
@@ -73,14 +70,14 @@ def _maximum_inside() -> Step:
 
 
 def _variance(c: Constants) -> Step:
-    ((name, stage),) = privacy.stages(c, "convex-sc", "phased").items()
+    stage = runs.run(c, "convex-sc").stage
     return step(
         "errata.variance",
         "sigma_k is called a variance; read that way it can be too little noise",
         le(stage.paper.sigma["x"], sp.sqrt(stage.printed["x"])),
         given=[lt(epsilon, 1), lt(delta, 1)],
         example={epsilon: 0.5, delta: 0.001, sym.n_bar: 10, k: 1, mu: 1, mu_y: 1, L: 1},
-        repair=privacy.as_printed(name, stage),
+        repair=privacy.as_printed("convex-sc.phased", stage),
         source="Section 4.3",
     )
 

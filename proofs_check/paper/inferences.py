@@ -48,16 +48,13 @@ class Inferences:
         self.rules: dict[str, None] = {}
         self.declared: dict[str, None] = {}
 
-    def of(self, id: str, judgement: Judgement, given: Sequence[sp.Basic]) -> Step:
-        """The judgement's step, with this id. Its side conditions may use `given`."""
-        return self._inference(id, id, judgement, given)
-
-    def _inference(self, id: str, root: str, judgement: Judgement, given: Sequence[sp.Basic]) -> Step:
-        rule = judgement.rule
+    def of(self, id: str, judgement: Judgement, given: Sequence[sp.Basic], root: str = "") -> Step:
+        """The judgement's step. Its side conditions may use `given`, and `root` begins its premises' ids."""
+        rule, root = judgement.rule, root or id
         for premise in judgement.premises:
             if premise not in self._steps:
                 own_id = self._fresh(f"{root}.{premise.rule.name}")
-                self._steps[premise] = self._inference(own_id, root, premise, given)
+                self._steps[premise] = self.of(own_id, premise, given, root)
         self.rules[rule.name] = None
         using = [self._steps[premise] for premise in judgement.premises]
         using += [self._condition(id, each, given, judgement) for each in judgement.conditions]
@@ -91,7 +88,7 @@ class Inferences:
             name = self._fresh(f"{id}.condition")
             self._steps[claim, assumed] = step(name, condition.statement, claim, given=assumed)
             if self._own:
-                self._steps[claim, assumed] = _weighed(self._steps[claim, assumed], condition, judgement)
+                self._steps[claim, assumed] = _marked(self._steps[claim, assumed], condition, judgement)
         return self._steps[claim, assumed]
 
     def _fresh(self, id: str) -> str:
@@ -99,7 +96,7 @@ class Inferences:
         return id if self._ids[id] == 1 else f"{id}-{self._ids[id]}"
 
 
-def _weighed(found: Step, condition: SideCondition, judgement: Judgement) -> Step:
+def _marked(found: Step, condition: SideCondition, judgement: Judgement) -> Step:
     """The step, marked if a point at which it fails need not break the theorem."""
     if isinstance(condition, Sufficient) or judgement.rule == theorem_kernel.EXPECTED_GAP:
         return replace(found, refutes=lambda _: False)

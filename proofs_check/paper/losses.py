@@ -86,20 +86,15 @@ def _softmax(loss: LossFormula) -> list[Step]:
     def moments(weight: sp.Expr, mean: sp.Expr, mean_square: sp.Expr) -> list[sp.Basic]:
         return [le(mean**2, weight * mean_square), le(mean_square, (low + high) * mean - low * high * weight)]
 
+    before, after = moments(mass, first, second), moments(mass + p, first + p * v, second + p * v**2)
     more_moments = [
         step(
             f"losses.softmax.moments-{side}",
             f"class by class, the second moment of a direction's entries keeps its {side} bound",
-            after,
-            given=[before, *inside],
+            after[at],
+            given=[before[at], *inside],
         )
-        for side, before, after, inside in zip(
-            ("lower", "upper"),
-            moments(mass, first, second),
-            moments(mass + p, first + p * v, second + p * v**2),
-            ([], [le(low, v), le(v, high)]),
-            strict=True,
-        )
+        for at, side, inside in ((0, "lower", []), (1, "upper", [le(low, v), le(v, high)]))
     ]
     curvature = step(
         "losses.softmax.curvature",

@@ -14,8 +14,8 @@ from dpbounds.spec.symbols import D, K, L, k, n, n_bar
 from proofs_check.paper import progress, trusted, vectors
 from proofs_check.paper.notation import named, reals, relations, sizes, with_symbols
 from proofs_check.paper.progress import LOST
-from proofs_check.paper.runs import Run, run
-from proofs_check.prover.formulas import eq, le, substitute
+from proofs_check.paper.runs import run
+from proofs_check.prover.formulas import eq, le, substitute, written_out
 from proofs_check.prover.gram import Gram
 from proofs_check.prover.steps import Link, Step, step
 
@@ -43,11 +43,9 @@ def schedule() -> Step:
     )
 
 
-def split(each: Run) -> tuple[sp.Expr, sp.Expr]:
-    """The bound as run: what the phases add, and what the last release's own error adds."""
-    last, so_far = sp.sift(
-        sp.Add.make_args(each.bound.as_run), lambda term: term.has(sym.sigma[each.variable](K)), binary=True
-    )
+def split(bound: sp.Expr, variable: str) -> tuple[sp.Expr, sp.Expr]:
+    """A bound as run: what the phases add, and what the last release's own error adds."""
+    last, so_far = sp.sift(sp.Add.make_args(bound), lambda x: x.has(sym.sigma[variable](K)), binary=True)
     return sp.Add(*so_far), sp.Add(*last)
 
 
@@ -76,7 +74,7 @@ def as_run(c: Constants, name: str) -> Step:
     """The expected error of the last release is at most the bound as run."""
     each = run(c, name)
     sigma, tau = named(sym.sigma[each.variable]), named(sym.tau[each.variable])
-    so_far, last = split(each)
+    so_far, last = split(each.bound.as_run, each.variable)
     # A ridge on the other variable adds ridge·(‖ŷ_{k+1}‖² − ‖ŷ_k‖²)/2 to phase k, which telescopes.
     ridge = each.other_modulus if each.claimed.setting == "convex-concave" else 0
     (before, after), (gap,) = sizes("|y_before|^2 |y_after|^2"), reals("gap")
@@ -122,11 +120,8 @@ def as_run(c: Constants, name: str) -> Step:
 
 def one_phase(so_far: sp.Expr) -> sp.Expr:
     """The expression at K = 1."""
-    single = {}
-    for total in so_far.atoms(sp.Sum):
-        index, first, last = substitute(total, {K: 1}).limits[0]
-        single[total] = sum(substitute(total.function, {index: i}) for i in range(first, last + 1))
-    return substitute(substitute(so_far, single), {K: 1})
+    first = substitute(so_far, {K: 1})
+    return substitute(first, {total: written_out(total) for total in first.atoms(sp.Sum)})
 
 
 def growth(so_far: sp.Expr) -> sp.Expr:
@@ -135,7 +130,6 @@ def growth(so_far: sp.Expr) -> sp.Expr:
     peeled = {}
     for total in longer.atoms(sp.Sum):
         index, first, last = total.limits[0]
-        peeled[total] = sp.Sum(total.function, (index, first, last - 1)) + substitute(
-            total.function, {index: last}
-        )
+        newest = substitute(total.function, {index: last})
+        peeled[total] = sp.Sum(total.function, (index, first, last - 1)) + newest
     return substitute(longer, peeled) - so_far

@@ -1,8 +1,5 @@
 """Privacy of every theorem and of the estimators' fits: the kernel's derivations, as steps for z3."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-
 import sympy as sp
 
 from dpbounds.auditing.noise import provisos
@@ -29,17 +26,18 @@ def guarantee(name: str, claimed: Theorem) -> Conclusion:
 
     def derived() -> list[Step]:
         found = [_judgement(name, claimed, each, steps) for each in derivations.variants(claimed)]
-        printed = _by_prefix(name, claimed).items() if claimed.built_in else ()
-        return [*found, *(as_printed(prefix, stage) for prefix, stage in printed if stage.printed)]
+        for stage in claimed.stages:
+            if claimed.built_in and stage.printed:
+                found.append(as_printed(name + f".{stage.released[0]}" * (len(claimed.stages) > 1), stage))
+        return found
 
-    found = _concluded(f"{name}.privacy", f"{claimed.name} ({claimed.source}) is private", derived, steps)
-    variants = derivations.variants(claimed)
+    found, statement = built(f"{name}.privacy", derived), f"{claimed.name} ({claimed.source}) is private"
     limits = ["neighbours replace a record"] * (not claimed.covers_add_remove)
-    if any(each.calibration == "paper" for each in variants):
+    if any(each.calibration == "paper" for each in derivations.variants(claimed)):
         limits.append(f"under calibration paper, {_regime(claimed)}")
     else:
         limits.append("the calibration is tight")
-    return replace(found, provisos=(*limits, *_assumed(claimed, steps)))
+    return Conclusion(f"{name}.privacy", statement, found, (*steps.rules,), _provisos(claimed, steps, limits))
 
 
 def printed_noise(name: str, claimed: Theorem) -> Conclusion:
@@ -48,14 +46,12 @@ def printed_noise(name: str, claimed: Theorem) -> Conclusion:
     if derivations.by_textbook(claimed, variant) and all(each.parts is not None for each in claimed.stages):
         variant = Variant("paper", "replace", unchecked=True, printed=True)
     statement = f"The sigma that {claimed.name} prints is at least what the rules need"
-    found = _concluded(
-        f"{name}.printed", statement, lambda: [_judgement(name, claimed, variant, steps)], steps
-    )
+    found = built(f"{name}.printed", lambda: [_judgement(name, claimed, variant, steps)])
     limits = [f"for the printed sigma, {_regime(claimed)}"] * derivations.by_textbook(claimed, variant)
     solver = "the one that its stage states" if variant.unchecked else "as accurate as dpbounds certifies"
     limits += [f"the printed sigma's solver is {solver}"] * claimed.has_solver
     limits.append("the printed sigma is for replacing a record")
-    return replace(found, provisos=(*limits, *_assumed(claimed, steps)))
+    return Conclusion(f"{name}.printed", statement, found, (*steps.rules,), _provisos(claimed, steps, limits))
 
 
 def _regime(claimed: Theorem) -> str:
@@ -64,8 +60,8 @@ def _regime(claimed: Theorem) -> str:
     return " and ".join(dict.fromkeys([*stated, mechanism.SMALL_EPSILON.statement]))
 
 
-def _assumed(claimed: Theorem, steps: Inferences) -> list[str]:
-    return [*steps.declared, *provisos.phrases(each.statement for each in claimed.assumptions)]
+def _provisos(claimed: Theorem, steps: Inferences, limits: list[str]) -> tuple[str, ...]:
+    return (*limits, *steps.declared, *provisos.phrases(each.statement for each in claimed.assumptions))
 
 
 def whole_fit(c: Constants, fit: Fit) -> Conclusion:
@@ -80,14 +76,8 @@ def whole_fit(c: Constants, fit: Fit) -> Conclusion:
         ]
 
     statement = f"The default {fit.name} fit, with its preliminary releases, is private"
-    return _concluded(f"{name}.privacy", statement, derived, steps)
-
-
-def _concluded(
-    id: str, statement: str, derived: Callable[[], Iterable[Step]], steps: Inferences
-) -> Conclusion:
-    found = built(id, derived)
-    return Conclusion(id, statement, found, tuple(steps.rules))
+    found = built(f"{name}.privacy", derived)
+    return Conclusion(f"{name}.privacy", statement, found, (*steps.rules,))
 
 
 def _judgement(name: str, claimed: Theorem, variant: Variant, steps: Inferences) -> Step:
@@ -113,15 +103,6 @@ def _is_only_declared(claimed: Theorem, stage: Stage, variant: Variant) -> bool:
         return True
     attempt = Conclusion("attempt", "", (Inferences(claimed).of("attempt", stable, []),))
     return not verdicts.check_conclusions([attempt]).ok
-
-
-def stages(c: Constants, setting: str, method: str) -> dict[str, Stage]:
-    """A theorem's stages, by the prefix of their steps' ids."""
-    return _by_prefix(f"{setting}.{method}", theorem(c, setting, method))
-
-
-def _by_prefix(name: str, claimed: Theorem) -> dict[str, Stage]:
-    return {name + f".{stage.released[0]}" * (len(claimed.stages) > 1): stage for stage in claimed.stages}
 
 
 def less_noise(c: Constants, setting: str, method: str) -> Step:

@@ -23,9 +23,8 @@ def steps(c: Constants) -> list[Step]:
 
 def _stability(c: Constants, neighbours: str) -> Step:
     """A neighbour's solution has the residual (the gradients that differ)/n, so the certificate applies."""
-    stable = TheoremKernel(Formulas(), neighbours, n).solved(
-        Norms(L, sym.LIPSCHITZ), n, sym.MODULUS, sym.MODULUS
-    )
+    kernel = TheoremKernel(Formulas(), neighbours, n)
+    stable = kernel.solved(Norms(L, sym.LIPSCHITZ), n, sym.MODULUS, sym.MODULUS)
     change, r = dict(zip("xy", sizes("g_x g_y"), strict=True)), mechanism.NEIGHBOURS[neighbours]
     return step(
         f"rules.stability.{neighbours}",
@@ -57,10 +56,8 @@ def _counts(neighbours: str) -> Step:
 
 
 def _release(c: Constants) -> Step:
-    kernel, sigma = (
-        TheoremKernel(Formulas(), "replace", n),
-        {v: sp.Symbol(f"s_{v}", positive=True) for v in "xy"},
-    )
+    kernel = TheoremKernel(Formulas(), "replace", n)
+    sigma = {v: sp.Symbol(f"s_{v}", positive=True) for v in "xy"}
     point = kernel.certified(kernel.declared("", n, sym.MODULUS, mechanism.Delta_0), mechanism.tau)
     costs = kernel.noised(point, {v: Sampler(sigma[v], sp.S.Zero) for v in "xy"})
     moved = dict(zip("xy", sizes("moved_x moved_y"), strict=True))

@@ -34,9 +34,7 @@ def any_schedule(c: Constants, game: bool) -> Step:
     name, (gap,) = f"schedule.any.{'game' if game else 'convex'}", reals("gap")
     others = (_other(k), _ridge(k)) if game else ()
     bound = phased.chain(c, phased.Schedule("x", d, K, _records(k), _weight(k), *others))
-    last, so_far = (
-        sp.Add(*part) for part in sp.sift(bound.args, lambda x: x.has(sym.sigma["x"](K)), binary=True)
-    )
+    so_far, last = phases.split(bound, "x")
 
     def slack(phase: sp.Expr, norm: sp.Expr) -> sp.Expr:
         return _named(_ridge(phase)) * (D**2 - norm) / 2 if game else sp.S.Zero

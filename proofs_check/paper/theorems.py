@@ -10,12 +10,8 @@ from proofs_check.prover.steps import Conclusion, built
 
 def conclusions(c: Constants) -> list[Conclusion]:
     """All that the library relies on, then the errata."""
-    return [
-        *relied_on(c),
-        Conclusion(
-            "errata", "False steps in the paper, and their repairs", built("errata", lambda: errata.steps(c))
-        ),
-    ]
+    false_steps = built("errata", lambda: errata.steps(c))
+    return [*relied_on(c), Conclusion("errata", "False steps in the paper, and their repairs", false_steps)]
 
 
 def relied_on(c: Constants) -> list[Conclusion]:

@@ -10,7 +10,7 @@ from dpbounds.errors import InputError
 from proofs_check.prover import evaluation
 from proofs_check.prover.decision import LOG_FACTS, QUICK_TRIES, Query, parts
 from proofs_check.prover.evaluation import Point, UndecidedError
-from proofs_check.prover.formulas import substitute
+from proofs_check.prover.formulas import written_out
 from proofs_check.prover.steps import Implication
 
 _REFINEMENTS, _MOST_FOR_LONG_SEARCH = 6, 12
@@ -84,18 +84,13 @@ def _completed(goal: Implication, pinned: Point) -> Point:
             if power.free_symbols <= pinned.keys():
                 evaluation.value(power, pinned)
         rest = goal.at(pinned)
-        rest = rest.at({total: _written_out(total) for total in parts(rest, sp.Sum)})
-        query = Query(rest)
+        totals = parts(rest, sp.Sum)
+        if any(len(each.limits) > 1 or each.limits[0][2] - each.limits[0][1] > 64 for each in totals):
+            return pinned
+        query = Query(rest.at({each: written_out(each) for each in totals}))
         if (answer := query.solve((), QUICK_TRIES)).verdict == "sat":
             return {**query.point(answer), **pinned}
     return pinned
-
-
-def _written_out(total: sp.Sum) -> sp.Expr:
-    index, first, last = total.limits[0]
-    if len(total.limits) > 1 or last - first > 64:
-        raise UndecidedError
-    return sp.Add(*(substitute(total.function, {index: i}) for i in range(first, last + 1)))
 
 
 def _inexact(goal: Implication) -> list[tuple[sp.Symbol, bool]]:

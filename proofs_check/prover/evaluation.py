@@ -3,7 +3,6 @@
 This shares no code with the translation or with z3, so it is an independent check on a counterexample.
 """
 
-import operator
 from collections.abc import Mapping
 
 import sympy as sp
@@ -15,14 +14,6 @@ from dpbounds.errors import InputError
 Point = Mapping[sp.Symbol, sp.Expr]
 LARGEST_COUNT = 2048  # of a sum's terms, or of an exponent
 _PRECISION = 512
-_TESTS = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
 
 
 class UndecidedError(Exception):
@@ -37,7 +28,7 @@ def allowed(point: Point) -> bool:
 def truth(formula: sp.Basic, point: Point) -> bool:
     """Whether the formula holds at the point. Raises `UndecidedError` unless that is certain."""
     if isinstance(formula, sp.Rel):
-        return bool(_TESTS[formula.rel_op](_sign(value(formula.lhs, point) - value(formula.rhs, point)), 0))
+        return bool(formula.func(_sign(value(formula.lhs, point) - value(formula.rhs, point)), 0))
     if formula.args:
         return bool(formula.func(*(truth(part, point) for part in formula.args)))
     return bool(formula)

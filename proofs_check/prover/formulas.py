@@ -47,6 +47,13 @@ def substitute(formula: sp.Basic, values: Replacements, evaluate: bool = True) -
     return formula.func(*parts)
 
 
+def written_out(total: sp.Sum, evaluate: bool = True) -> sp.Expr:
+    """A sum over one index between whole numbers, term by term."""
+    ((index, first, last),) = total.limits
+    terms = (substitute(total.function, {index: i}, evaluate) for i in range(first, last + 1))
+    return sp.Add(*terms, evaluate=evaluate)
+
+
 def free_extremes(formula: sp.Basic) -> list[sp.Expr]:
     """The minima and maxima that have one value throughout, since they hold the index of none of its sums."""
     indices = {index for total in formula.atoms(sp.Sum) for index in total.variables}

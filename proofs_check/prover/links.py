@@ -9,8 +9,8 @@ from proofs_check.prover.decision import Proof
 from proofs_check.prover.steps import Implication, Link, Step
 
 
-class BrokenLinkError(Exception):
-    """A step is used where one of its hypotheses is not known to hold."""
+class NotShownError(Exception):
+    """Why a step is neither proved nor refuted, such as a link whose hypotheses are not known to hold."""
 
 
 def proofs(step: Step, quick: bool = False) -> list[Proof] | None:
@@ -37,7 +37,7 @@ def proofs(step: Step, quick: bool = False) -> list[Proof] | None:
         goals.append((Implication(part.claims, tuple(dict.fromkeys(known))), tuple(lemmas)))
     for link, missing in unmet.items():
         if len(missing) == len(parts):
-            raise BrokenLinkError(f"its link to {link.id} is broken: nothing gives {missing[0]}")
+            raise NotShownError(f"its link to {link.id} is broken: nothing gives {missing[0]}")
     for goal, usable in goals:
         # A step that uses others or has a reduction says itself how its sums are bounded.
         summing = not (step.using or step.reduction) and decision.parts(goal, sp.Sum)

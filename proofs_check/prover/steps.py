@@ -1,7 +1,7 @@
 """The parts of a proof: steps to decide, chains of them, assumptions, and the conclusions they support."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
@@ -10,8 +10,6 @@ from proofs_check.prover import reading
 from proofs_check.prover.formulas import Replacements, eq, le, lt, partial_terms, substitute
 
 STATUSES = PROVED, ASSUMED, REFUTED, UNKNOWN = "proved", "assumed", "refuted", "unknown"
-# From the weakest to the strongest: a chain ends in the strongest relation of its links.
-_LINKS = {"==": sp.Eq, "<=": sp.Le, "<": sp.Lt}
 _PLAIN_KINDS = [
     sp.Dummy(**kind).assumptions0 for kind in ({}, {"real": True}, {"nonnegative": True}, {"positive": True})
 ]
@@ -184,42 +182,8 @@ def step(
     if len({symbol.name for symbol in goal.symbols}) < len(goal.symbols):
         raise InputError(f"step {id} has two different symbols with one name")
     point = {symbol: _exact(id, value) for symbol, value in (example or {}).items()}
-    used, under = _usable(using), only_steps(rests_on)
-    return Step(
-        id,
-        statement,
-        goal,
-        source,
-        used,
-        under,
-        example=point,
-        repair=repair,
-        defect=defect,
-        passes_on=further,
-    )
-
-
-def chain(
-    id: str,
-    statement: str,
-    *lines: sp.Expr | float | str,
-    given: Iterable[sp.Basic] = (),
-    using: Iterable[Step | Link] = (),
-    rests_on: Iterable[Step] = (),
-    source: str = "",
-) -> Step:
-    """`a, "<=", b, "==", c, "<", d`: each link is a step, and so is the relation between the two ends."""
-    terms, signs = lines[::2], [str(sign) for sign in lines[1::2]]
-    if not signs or len(terms) != len(signs) + 1 or not set(signs) <= _LINKS.keys():
-        raise InputError(f"chain {id} must alternate expressions with one of {', '.join(_LINKS)}")
-    values = [reading.expression(id, term) for term in terms]
-    given, using = reading.relations(id, given), _usable(using)
-    links = []
-    for number, (left, sign, right) in enumerate(zip(values, signs, values[1:], strict=False), start=1):
-        claim = _LINKS[sign](left, right, evaluate=False)
-        links.append(step(f"{id}.{number}", f"link {number}", claim, given=given, using=using, source=source))
-    ends = _LINKS[max(signs, key=list(_LINKS).index)](values[0], values[-1], evaluate=False)
-    return step(id, statement, ends, given=given, using=links, rests_on=rests_on, source=source)
+    made = Step(id, statement, goal, source, usable(using), only_steps(rests_on), example=point)
+    return replace(made, repair=repair, defect=defect, passes_on=further)
 
 
 def assume(id: str, statement: str, *, source: str, rests_on: Iterable[Step] = ()) -> Step:
@@ -246,7 +210,8 @@ def only_steps(candidates: Iterable[object]) -> tuple[Step, ...]:
     return tuple(steps)
 
 
-def _usable(candidates: Iterable[Step | Link]) -> tuple[Step | Link, ...]:
+def usable(candidates: Iterable[Step | Link]) -> tuple[Step | Link, ...]:
+    """The steps and links as a tuple, refusing anything else."""
     listed = tuple(candidates) if isinstance(candidates, Iterable) else (candidates,)
     only_steps(each for each in listed if not isinstance(each, Link))
     return listed

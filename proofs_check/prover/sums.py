@@ -14,7 +14,7 @@ from sympy.concrete.gosper import gosper_term
 
 from proofs_check.prover import decision, domination, logarithms, smt
 from proofs_check.prover.decision import Proof
-from proofs_check.prover.formulas import eq, free_extremes, le, substitute
+from proofs_check.prover.formulas import eq, free_extremes, le, substitute, written_out
 from proofs_check.prover.steps import Implication
 
 # Up to this many terms are written out, which loses nothing.
@@ -44,7 +44,7 @@ class _Part(NamedTuple):
 
 def proofs(goal: Implication, quick: bool) -> list[Proof]:
     """Proofs of a goal whose claims hold sums, or nothing."""
-    claims = tuple(map(_written_out, goal.claims))
+    claims = tuple(map(_with_short_sums, goal.claims))
     totals = sorted(sp.Tuple(*claims).atoms(sp.Sum), key=str)
     series = [_Series(each, goal.given) for each in totals if len(each.limits) == 1]
     series = [each for each in series if each.first.is_Integer and each.first > 0 and each.counted]
@@ -81,19 +81,13 @@ def _by_domination(claim: sp.Basic, facts: list[_Fact], given: tuple[sp.Basic, .
     return next(([*exists, *each] for each in found if each), [])
 
 
-def _written_out(claim: sp.Basic) -> sp.Basic:
+def _with_short_sums(claim: sp.Basic) -> sp.Basic:
     """The claim with each short sum replaced by its terms."""
     short = {}
     for total in claim.atoms(sp.Sum):
-        index, first, last = total.limits[0]
-        if (
-            len(total.limits) == 1
-            and first.is_Integer
-            and last.is_Integer
-            and -1 <= last - first < _MOST_WRITTEN
-        ):
-            terms = (substitute(total.function, {index: i}, evaluate=False) for i in range(first, last + 1))
-            short[total] = sp.Add(*terms, evaluate=False)
+        (_, first, last), *others = total.limits
+        if not others and first.is_Integer and last.is_Integer and -1 <= last - first < _MOST_WRITTEN:
+            short[total] = written_out(total, evaluate=False)
     return substitute(claim, short, evaluate=False)
 
 
@@ -135,9 +129,8 @@ class _Series:
             # In an empty sum it may have no value, which a product with the count could hide.
             exists = decision.briefly(le(largest, largest), self._given)
             if proof := exists and self.holds(le(self.term, largest)):
-                yield _Fact(
-                    self.total, (self.last - self.first + 1) * largest, False, [*self.counted, *proof]
-                )
+                count = self.last - self.first + 1
+                yield _Fact(self.total, count * largest, False, [*self.counted, *proof])
                 return
 
     def _summed(self, majorant: sp.Expr, exact: bool) -> _Fact | None:
@@ -145,9 +138,8 @@ class _Series:
         parts = _parts(majorant)
         if parts is None or (exact and not all(part.exact for part in parts)):
             return None
-        needed = [
-            self.holds((eq if exact else le)(self.term, sp.Add(*(each.size * each.shape for each in parts))))
-        ]
+        expanded = sp.Add(*(each.size * each.shape for each in parts))
+        needed = [self.holds((eq if exact else le)(self.term, expanded))]
         bound = sp.S.Zero
         for part in parts:
             rise = part.partial - substitute(part.partial, {_i: _i - 1})
@@ -158,10 +150,8 @@ class _Series:
             bound += part.size * (start + substitute(part.partial, {_i: _LAST}))
         # The induction starts from one term, so a sum that may have none is checked apart.
         empty = (eq if exact else le)(0, substitute(bound, {_LAST: self.first - 1}))
-        filled = decision.briefly(le(self.first, self.last), self._given) or decision.briefly(
-            empty, self._given
-        )
-        if filled:
+        filled = decision.briefly(le(self.first, self.last), self._given)
+        if filled := filled or decision.briefly(empty, self._given):
             return self._fact(substitute(bound, {_LAST: self.last}), exact, [*needed, filled])
         bound = substitute(bound, {_LAST: sp.Max(self.first, self.last, evaluate=False)})
         return self._fact(sp.Max(0, bound, evaluate=False), False, needed)
@@ -184,13 +174,10 @@ def _evaluated(node: sp.Basic) -> sp.Basic:
 
 
 def _parts(majorant: sp.Expr) -> list[_Part] | None:
-    size, shape = (
-        sp.factor(majorant).as_independent(_i, as_Add=False)
-        if majorant.is_rational_function(_i)
-        else (1, None)
-    )
-    if shape is not None and (whole := _part(size, shape)):
-        return [whole]
+    if majorant.is_rational_function(_i):
+        size, shape = sp.factor(majorant).as_independent(_i, as_Add=False)
+        if whole := _part(size, shape):
+            return [whole]
     sizes: dict[sp.Expr, sp.Expr] = {}
     for term in sp.Add.make_args(sp.expand(majorant, log=False)):
         size, shape = sp.factor_terms(term).as_independent(_i, as_Add=False)

@@ -103,9 +103,8 @@ class Translation:
         """Define each logarithm of a product or a power by those of its factors. Says if there was one."""
         for inside, whole in list(self._logs_of.items()):
             pairs = logarithms.factors(inside)
-            if pairs != [(inside, 1)] and not any(
-                base.is_number and not base.is_positive for base, _ in pairs
-            ):
+            usable = all(base.is_positive or not base.is_number for base, _ in pairs)
+            if usable and pairs != [(inside, 1)]:
                 parts = [(self.term(b), self.term(p), self._logarithm(b)) for b, p in pairs]
                 exists, _ = self.with_domain([le(inside, inside)])
                 self.definitions.append(implies(exists, logarithms.product(whole, parts)))
@@ -298,11 +297,8 @@ class Translation:
         cases = [self.formula(case) for _, case in node.args]
         self.domain.append(any_of(*cases))
         first = [all_of(case, *map(negation, cases[:i])) for i, case in enumerate(cases)]
-        return self._variable(
-            node,
-            "real",
-            lambda v: [implies(f, compare(v, "=", x)) for f, x in zip(first, values, strict=True)],
-        )
+        chosen = list(zip(first, values, strict=True))
+        return self._variable(node, "real", lambda v: [implies(f, compare(v, "=", x)) for f, x in chosen])
 
     def _rounded(self, node: sp.Expr) -> Polynomial:
         inside = self.term(node.args[0])

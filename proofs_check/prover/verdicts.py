@@ -8,7 +8,7 @@ import sympy as sp
 from dpbounds.errors import InputError
 from proofs_check.prover import counterexamples, decision, evaluation, second_opinion
 from proofs_check.prover.facts import FACTS
-from proofs_check.prover.links import BrokenLinkError, proofs
+from proofs_check.prover.links import NotShownError, proofs
 from proofs_check.prover.steps import (
     ASSUMED,
     PROVED,
@@ -23,8 +23,6 @@ from proofs_check.prover.steps import (
 )
 from proofs_check.report import Report
 from proofs_check.results import Result, Tree
-
-__all__ = ["check", "check_conclusions", "proofs"]
 
 
 def check(*steps: Step, solvers: str | Sequence[str] = "z3") -> Report:
@@ -56,17 +54,11 @@ class _Verdicts:
 
     def report(self, conclusions: list[Conclusion]) -> Report:
         # The caller may be inside `sympy.evaluate(False)`, where no point could be evaluated.
+        trees = []
         with sp.evaluate(True):
-            trees = [
-                Tree(
-                    each.id,
-                    each.statement,
-                    tuple(self._result(s).id for s in each.rests_on),
-                    each.rules,
-                    each.provisos,
-                )
-                for each in conclusions
-            ]
+            for each in conclusions:
+                tops = tuple(self._result(step).id for step in each.rests_on)
+                trees.append(Tree(each.id, each.statement, tops, each.rules, each.provisos))
         return Report(tuple(self._results.values()), tuple(trees))
 
     def _result(self, step: Step) -> Result:
@@ -84,7 +76,7 @@ class _Verdicts:
         )
         try:
             result = self._decide(step, result)
-        except BrokenLinkError as error:
+        except NotShownError as error:
             result = replace(result, detail=str(error))
         except Exception as error:  # sympy raises many kinds on a malformed formula.
             if self._refusing and isinstance(error, InputError):
@@ -94,46 +86,38 @@ class _Verdicts:
 
     def _decide(self, step: Step, unknown: Result) -> Result:
         if step.defect:
-            return replace(unknown, detail=step.defect)
+            raise NotShownError(step.defect)
         if failed := [id for id in unknown.using if self._results[id].status in (REFUTED, UNKNOWN)]:
-            return replace(unknown, detail=f"it uses {failed[0]}, which is not proved")
+            raise NotShownError(f"it uses {failed[0]}, which is not proved")
         if (goal := step.goal) is None:
-            derived = isinstance(step, Inference)
-            return replace(
-                unknown, status=PROVED if derived else ASSUMED, detail=f"rule {step.rule}" * derived
-            )
+            status, detail = (PROVED, f"rule {step.rule}") if isinstance(step, Inference) else (ASSUMED, "")
+            return replace(unknown, status=status, detail=detail)
         # An erratum is expected to be false, so its counterexample is sought first.
         point = counterexamples.find(goal, step.example) if step.repair else None
         if point is None and (found := proofs(step)) is not None:
             return self._proved(step, goal, found, unknown)
         if (point := counterexamples.find(goal, step.example) if point is None else point) is None:
-            return replace(
-                unknown, detail="neither proved nor refuted; does every division, root and log exist?"
-            )
+            raise NotShownError("neither proved nor refuted; does every division, root and log exist?")
         values = {str(symbol): str(value) for symbol, value in point.items()}
         if step.refutes is not None and not step.refutes(point):
             at = ", ".join(f"{name} = {value}" for name, value in values.items()) or "every point"
-            detail = (
-                f"this condition is sufficient, not necessary; it fails at {at}, but the theorem may hold"
-            )
-            return replace(unknown, detail=detail)
+            sufficient = "this condition is sufficient, not necessary"
+            raise NotShownError(f"{sufficient}; it fails at {at}, but the theorem may hold")
         detail, scripts = _failure(goal, point), (decision.script(goal),)
         return replace(unknown, status=REFUTED, detail=detail, counterexample=values, smtlib=scripts)
 
     def _proved(self, step: Step, goal: Implication, found: list[decision.Proof], unknown: Result) -> Result:
         if step.doubt:
-            return replace(unknown, detail=step.doubt)
+            raise NotShownError(step.doubt)
         if not counterexamples.satisfiable(goal.given, tuple(step.example.items())):
-            return replace(
-                unknown, detail="no point meets its hypotheses, so it may be vacuous; give an example"
-            )
+            raise NotShownError("no point meets its hypotheses, so it may be vacuous; give an example")
         proof = decision.together(found)
         facts = [FACTS[name] for name in sorted(proof.facts)]
         for fact in facts:
             if fact in self._steps.values() and fact.id not in self._results:
-                return replace(unknown, detail=f"its proof is circular: it uses {fact.id}")
+                raise NotShownError(f"its proof is circular: it uses {fact.id}")
             if self._result(fact).status not in (PROVED, ASSUMED):
-                return replace(unknown, detail=f"it uses {fact.id}, which is not proved")
+                raise NotShownError(f"it uses {fact.id}, which is not proved")
         under = tuple(dict.fromkeys((*unknown.rests_on, *(fact.id for fact in facts))))
         detail = f"{step.rule}, {proof.method}" if step.rule else proof.method
         return replace(unknown, status=PROVED, detail=detail, rests_on=under, smtlib=proof.scripts)

@@ -9,7 +9,7 @@ from dpbounds.spec import iterated
 from dpbounds.spec.constants import Constants
 from proofs_check import check, slack
 from proofs_check.paper import iterated as iterated_proofs
-from proofs_check.prover import verdicts
+from proofs_check.prover.links import proofs
 
 # The unsafe value, and the end of the id of a step that it must break.
 MUTATIONS = {
@@ -94,7 +94,7 @@ def test_a_constant_past_its_slack_is_refuted(constant):
 def test_slack_matches_the_closed_form(constant, lowest):
     found = slack.slack_of(constant)
     assert found.lowest == lowest
-    assert all(verdicts.proofs(each) for each in slack.steps_with(constant, sp.Rational(str(lowest))))
+    assert all(proofs(each) for each in slack.steps_with(constant, sp.Rational(str(lowest))))
 
 
 @pytest.mark.parametrize(

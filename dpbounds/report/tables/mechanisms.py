@@ -29,7 +29,7 @@ _NOISE = {
 _EPSILON = (Column("epsilon", "ε, at most", "up"), Column("epsilon_lower", "ε, at least", "down"))
 
 
-def mechanism_grid(setting: str, inputs: Mapping[str, Any]) -> Grid:
+def mechanism_grid(setting: str, inputs: Mapping[str, Any], most: int = MOST_ROWS) -> Grid:
     """The grid of these inputs. Raises `InputError` for a bad value in any combination."""
     keywords.refuse_solver_options(
         calibration=inputs.get("calibration", "tight") != "tight", method=inputs.get("method") is not None
@@ -38,7 +38,7 @@ def mechanism_grid(setting: str, inputs: Mapping[str, Any]) -> Grid:
     # A list of shifts or norms is one input, and not an axis.
     vectors = {name: given.pop(name) for name in keywords.VECTORS if given.get(name) is not None}
     order = dict.fromkeys([*keywords.keywords_of(setting), "repeats", "epsilon", "delta", *given])
-    lists = crossed({name: given[name] for name in order if given.get(name) is not None}, MOST_ROWS)
+    lists = crossed({name: given[name] for name in order if given.get(name) is not None}, most)
     for name in lists.keys() - {*keywords.WORDS, "neighbours"}:
         lists[name] = [_number(name, value) for value in lists[name]]
     varied = [name for name in lists if is_list(given[name])]

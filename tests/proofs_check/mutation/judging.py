@@ -7,7 +7,7 @@ from dpbounds.calibration.balls import ball, precision
 from dpbounds.calibration.planner import evaluate_runs, open_scope
 from dpbounds.calibration.tolerance import solver_tolerance
 from proofs_check.paper import privacy
-from proofs_check.prover import verdicts
+from proofs_check.prover.links import proofs
 from proofs_check.prover.steps import Link
 from tests.proofs_check.mutation import oracle
 
@@ -44,9 +44,7 @@ def verdict(edit):
 def _holds(step):
     """Whether `prove` could pass the step. It leaves out the search for a counterexample, which is slow."""
     under = (each.step if isinstance(each, Link) else each for each in step.using)
-    return (
-        not step.defect and all(map(_holds, under)) and (not step.goal or verdicts.proofs(step) is not None)
-    )
+    return not step.defect and all(map(_holds, under)) and (not step.goal or proofs(step) is not None)
 
 
 def _cases(theorem):
