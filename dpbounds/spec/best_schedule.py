@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import sympy as sp
 
-from dpbounds.spec import common, lemmas, mechanism
+from dpbounds.spec import common, lemmas, mechanism, minimax, minimisation
 from dpbounds.spec import symbols as sym
 from dpbounds.spec.constants import Constants
 from dpbounds.spec.symbols import Best, D, K, L, k, n, n_bar
-from dpbounds.spec.theorem import Stage, Theorem
+from dpbounds.spec.theorem import Theorem
 
 METHOD = "phased-best"
 weight, growth, shrinkage, ridge = sp.symbols("weight growth shrinkage ridge", positive=True)
@@ -23,13 +23,12 @@ _NOTE = "K and the weights minimise the bound, over schedules whose weights grow
 def convex(c: Constants) -> Theorem:
     """Algorithm 2."""
     records = sp.floor(n * shrinkage / (1 + shrinkage) ** k)
-    stability = lemmas.minimiser(c).at("stability", {sym.mu: _PULL, n: records})
-    stage = _stage(c, "Algorithm 2", "x", {"x": _PULL}, records, stability, common.either_relation(stability))
+    stage = minimisation.minimising_stage(c, "x", _PULL, phased=True, block=records)
     return _bounded(
         Theorem(
             "Phased output perturbation for convex losses, with the best schedule",
             "Algorithm 2; the schedule is ours",
-            (stage,),
+            (replace(stage, parts=None, printed={}),),
             setting="convex",
             method=METHOD,
             assumptions=(lemmas.LIPSCHITZ, lemmas.CONVEX, common.TWO_RECORDS),
@@ -43,11 +42,9 @@ def convex(c: Constants) -> Theorem:
 def convex_concave(c: Constants) -> Theorem:
     """Algorithms 4 and 5, with half of the budget each."""
     stages = []
-    for name, variable in (("Algorithm 4", "x"), ("Algorithm 5", "y")):
-        moduli = {each: _PULL if each == variable else ridge for each in "xy"}
-        stabilities = common.saddle_stability(c, moduli, sym.smallest(_PULL, ridge), n_bar)
-        stage = _stage(c, name, variable, moduli, n_bar, *stabilities)
-        stages.append(replace(stage, ridges={sym.OTHER[variable]: ridge}, share=1 / c.parts))
+    for variable in "xy":
+        stage = minimax.phased_stage(c, variable, _PULL, ridge, sym.smallest(_PULL, ridge))
+        stages.append(replace(stage, ridges={sym.OTHER[variable]: ridge}, share=1 / c.parts, parts=None))
     chosen = _chosen({ridge: L / (D * sp.sqrt(n))}, sym.d_x, sym.d_y, sym.L_x, sym.L_y)
     return _bounded(
         Theorem(
@@ -62,29 +59,6 @@ def convex_concave(c: Constants) -> Theorem:
             lemmas=(lemmas.saddle_point(c), lemmas.PROXIMAL_MAP, mechanism.PARALLEL_COMPOSITION),
             notes=(_NOTE,),
         )
-    )
-
-
-def _stage(
-    c: Constants,
-    name: str,
-    variable: str,
-    moduli: dict[str, sp.Expr],
-    records: sp.Expr,
-    *stabilities: sp.Expr,
-) -> Stage:
-    return Stage(
-        name,
-        moduli,
-        stabilities[0],
-        released=(variable,),
-        tight_stability=stabilities[1],
-        pulls={variable: _PULL},
-        phases=K,
-        records=records,
-        disjoint=True,
-        parts=None,
-        constants=c,
     )
 
 

@@ -8,6 +8,8 @@ The bounds are in the norm ‖z‖_Λ² = Σ λ‖·‖². An exact step z* from
 expected square, so the gaps of the last m steps telescope.
 """
 
+from dataclasses import replace
+
 import sympy as sp
 
 from dpbounds.spec import common, lemmas, mechanism
@@ -53,17 +55,7 @@ def minimisation(c: Constants, setting: str) -> Theorem:
     strong = setting == "strongly-convex"
     modulus = lambda_x + mu if strong else lambda_x
     stability = lemmas.minimiser(c).at("stability", {mu: modulus})
-    stage = Stage(
-        _NAME,
-        {"x": modulus},
-        stability,
-        tight_stability=common.either_relation(stability),
-        pulls={"x": lambda_x},
-        phases=T,
-        parts=None,
-        averaged=AVERAGED,
-        constants=c,
-    )
+    stage = _steps(c, {"x": modulus}, stability, common.either_relation(stability))
     tolerance, variance = sym.tau["x"](1), lambda_x * d * sym.sigma["x"](1) ** 2
     reach = reach_after(sp.sqrt(lambda_x) * D, tolerance, variance, T)
     rounding_off = L * output_error(tolerance, variance, AVERAGED) / sp.sqrt(lambda_x)
@@ -91,19 +83,7 @@ def minimax(c: Constants, setting: str) -> Theorem:
     """The iterated method for any of the four minimax settings. Each step releases x and y as one."""
     strong = {"sc-sc": "xy", "convex-sc": "y", "sc-concave": "x", "convex-concave": ""}[setting]
     moduli = {v: sym.WEIGHT[v] + (sym.MODULUS[v] if v in strong else 0) for v in "xy"}
-    stability, tight_stability = common.saddle_stability(c, moduli, sym.smallest(*moduli.values()), n)
-    stage = Stage(
-        _NAME,
-        moduli,
-        stability,
-        released=("x", "y"),
-        tight_stability=tight_stability,
-        pulls=sym.WEIGHT,
-        phases=T,
-        parts=None,
-        averaged=AVERAGED,
-        constants=c,
-    )
+    stage = _steps(c, moduli, *common.saddle_stability(c, moduli, sym.smallest(*moduli.values()), n))
     weights = {
         sym.WEIGHT[v]: balanced_weight(sym.LIPSCHITZ[v], sym.RADIUS[v], sym.d_x + sym.d_y) for v in "xy"
     }
@@ -120,6 +100,13 @@ def minimax(c: Constants, setting: str) -> Theorem:
         bounds=(_minimax_bound(strong),),
         lemmas=(lemmas.saddle_point(c), mechanism.EXACT_GAUSSIAN, mechanism.GAUSSIAN_COMPOSITION),
     )
+
+
+def _steps(c: Constants, moduli: dict[str, sp.Expr], stability: sp.Expr, tight: sp.Expr) -> Stage:
+    """T steps, each of which pulls every variable toward its last release, and releases them all."""
+    pulls = {variable: sym.WEIGHT[variable] for variable in moduli}
+    stage = Stage(_NAME, moduli, stability, tuple(moduli), tight_stability=tight, pulls=pulls, constants=c)
+    return replace(stage, phases=T, averaged=AVERAGED, parts=None)
 
 
 def _minimax_bound(strong: str) -> Bound:

@@ -85,9 +85,9 @@ def _sc_sc_bounds(c: Constants, weakest: sp.Expr) -> tuple[Bound, ...]:
     )
 
 
-def _phased_stage(c: Constants, variable: str, other_modulus: sp.Expr, weakest: sp.Expr) -> Stage:
+def phased_stage(c: Constants, variable: str, pull: sp.Expr, other: sp.Expr, weakest: sp.Expr) -> Stage:
     """Phases that release one variable, with the whole budget; the other is solved for and dropped."""
-    moduli = {variable: common.doubling(), sym.OTHER[variable]: other_modulus}
+    moduli = {variable: pull, sym.OTHER[variable]: other}
     stability, tight_stability = common.saddle_stability(c, moduli, weakest, n_bar)
     return Stage(
         "Algorithm 4" if variable == "x" else "Algorithm 5",
@@ -95,7 +95,7 @@ def _phased_stage(c: Constants, variable: str, other_modulus: sp.Expr, weakest: 
         stability,
         released=(variable,),
         tight_stability=tight_stability,
-        pulls={variable: common.doubling()},
+        pulls={variable: pull},
         phases=K,
         records=n_bar,
         disjoint=True,
@@ -107,9 +107,8 @@ def convex_concave_side(c: Constants, variable: str) -> Theorem:
     """Algorithm 4 (x) or 5 (y) alone. The printed σ spends half of (ε, δ); `tight` spends all of it."""
     forms = _printed_saddle(c, common.doubling(), mu, n_bar)
     printed = {variable: forms["sigma"], "gamma": forms["gamma"]}
-    stage = replace(
-        _phased_stage(c, variable, mu, mu), ridges={sym.OTHER[variable]: mu}, parts=c.parts, printed=printed
-    )
+    stage = phased_stage(c, variable, common.doubling(), mu, mu)
+    stage = replace(stage, ridges={sym.OTHER[variable]: mu}, parts=c.parts, printed=printed)
     phase, rate = lemmas.saddle_phase(c), common.noise_rate(common.LARGER_DIMENSION, c.log_half)
     chain = common.phased_chain(phase, variable, sym.DIMENSION[variable], phase.formulas["sampling"])
     bound = Bound(
@@ -167,7 +166,7 @@ def one_sided(c: Constants, variable: str) -> Theorem:
     modulus, dimension = sym.MODULUS[sym.OTHER[variable]], sym.DIMENSION[variable]
     weakest = sym.smallest(common.doubling(), modulus)
     root = sp.sqrt(2 * sp.log(c.log_whole / delta) / (common.doubling() * weakest))
-    stage = _phased_stage(c, variable, modulus, weakest)
+    stage = phased_stage(c, variable, common.doubling(), modulus, weakest)
     printed = {variable: c.sigma_minimisation * L / (n_bar * epsilon) * root}
     rate = common.noise_rate(dimension, c.log_whole)
     base_weight = c.csc_mu_factor * L / D * sym.largest(1 / sp.sqrt(n), c.csc_mu_noise * log2_n * rate)

@@ -25,10 +25,16 @@ def gaussian(c: Constants) -> Theorem:
 
 
 def minimising_stage(
-    c: Constants, variable: str, modulus: sp.Expr, *, phased: bool, shared: bool = False
+    c: Constants,
+    variable: str,
+    modulus: sp.Expr,
+    *,
+    phased: bool,
+    shared: bool = False,
+    block: sp.Expr = n_bar,
 ) -> Stage:
     """Algorithm 2 if `phased`, else Algorithm 1, for one variable; with half the budget if `shared`."""
-    records = n_bar if phased else n
+    records = block if phased else n
     stability = lemmas.minimiser(c).at("stability", {mu: modulus, n: records})
     root = sp.sqrt(2 * sp.log(c.log_whole / delta))
     printed = {

@@ -23,7 +23,7 @@ _MARGIN = 1.008
 _LEVELS, _ZOOMS, _MOST_ROUNDS = 32, 4, 30
 
 
-class Constants:
+class ConstantSearch:
     """The search for one loss's constants."""
 
     def __init__(self, pieces: list[Piece], search: Search) -> None:

@@ -10,7 +10,7 @@ from dpbounds import validation
 from dpbounds.errors import InputError
 from dpbounds.proved_loss import ProvedLoss, sealed
 from proofs_check.losses import reading
-from proofs_check.losses.constants import Constants
+from proofs_check.losses.constants import ConstantSearch
 from proofs_check.losses.convexity import FaultError, convex_pieces, deciding
 from proofs_check.losses.program import Program
 from proofs_check.losses.rounding import SCORE_LIMIT, rounding_bound
@@ -108,7 +108,7 @@ def _decided(text: str, target_range: tuple[float, float], cap: float | None) ->
 def _proved(text: str, target_range: tuple[float, float], cap: float | None) -> ProvedLoss:
     search = Search(target_range)
     pieces = convex_pieces(reading.read(text), search)
-    constants = Constants(pieces, search)
+    constants = ConstantSearch(pieces, search)
     with deciding("how large its slope is"):
         slope, cap = constants.slope_and_cap(cap)
     if slope == 0:

@@ -56,20 +56,16 @@ class Listed(Pair):
 
 
 @dataclass(frozen=True)
-class Table(Listed):
+class Finite(Listed):
     """Outcomes with exact masses. The largest loss is rounded up, or down if this is a `lower` bound."""
 
     masses: tuple[Exact, ...]
-    both_orders: bool = False
+    directed: bool = False
     lower: bool = False
-
-    @property
-    def directed(self) -> bool:
-        return self.both_orders
 
     @cached_property
     def largest_loss(self) -> Fraction:
-        ratios = [p / q for p, q in self.masses] + [q / p for p, q in self.masses if self.both_orders]
+        ratios = [p / q for p, q in self.masses] + [q / p for p, q in self.masses if self.directed]
         with precision():
             return (below if self.lower else above)(ball(max(ratios) - 1).log1p())
 

@@ -21,8 +21,8 @@ from dpbounds.accounting.curves.listed import (
     ROUGH,
     ZERO,
     Exact,
+    Finite,
     Listed,
-    Table,
     balls,
     dominating,
     mirrored_lines,
@@ -202,7 +202,7 @@ def _reached(inner: Composition, reach: float, step: float) -> list[Exact]:
 @lru_cache(maxsize=8)
 def _best_run(best: BestRun, reach: float, step: float) -> list[Exact]:
     reach, mean = math.sqrt(reach**2 + 2 * math.log(best.runs.mean)), best.runs.mean
-    factors = Table(tuple((p, q) for p, q in reaching(best.factors(reach, step)) if p))
+    factors = Finite(tuple((p, q) for p, q in reaching(best.factors(reach, step)) if p))
     both = best.inner + Composition.of(factors)
     one = curve_within(both, reach, step).upper
     lines = lines_of(one, both.largest_loss, reach, step)

@@ -8,7 +8,7 @@ from dpbounds import digits, validation
 from dpbounds.accounting.curves import pairs
 from dpbounds.accounting.curves.composition import Composition
 from dpbounds.accounting.curves.discrete import ShiftedDiscreteGaussian, ShiftedGeometric
-from dpbounds.accounting.curves.listed import Table
+from dpbounds.accounting.curves.listed import Finite
 from dpbounds.accounting.mechanisms import draws
 from dpbounds.accounting.mechanisms.base import LEAST_RATE, RATIO_RANGE, Mechanism, Terms, meant, within
 from dpbounds.accounting.mechanisms.releases import Gaussian, Laplace
@@ -213,8 +213,8 @@ class RandomisedResponse(Mechanism):
             masses = [(right, even), (1 - right, 1 - even)]
         removed, kept = neighbours != "replace", tuple((p, q) for p, q in masses if p > 0)
         reverse = tuple((q, p) for p, q in kept)
-        tables = Table(kept, removed), Table(kept, lower=True), Table(reverse, lower=True)
-        upper, lower, swapped = (Composition() if right == even else Composition.of(each) for each in tables)
+        finite = Finite(kept, removed), Finite(kept, lower=True), Finite(reverse, lower=True)
+        upper, lower, swapped = (Composition() if right == even else Composition.of(each) for each in finite)
         assumptions = (
             f"each record sends one report, of {self.buckets} possible answers",
             *["a removed record reports at random"] * removed,
@@ -260,4 +260,4 @@ def _two_candidates(top: Fraction, epsilon: Fraction) -> Composition:
     """The pair whose two losses are just inside `top` and `top` − ε."""
     high, low = pairs.below(ball(top).exp()), pairs.above(ball(top - epsilon).exp())
     q = (1 - low) / (high - low)
-    return Composition.of(Table(((high * q, q), (low * (1 - q), 1 - q)), lower=True))
+    return Composition.of(Finite(((high * q, q), (low * (1 - q), 1 - q)), lower=True))
