@@ -133,13 +133,11 @@ def audit(
         each_solve, missed = chance_of_failure(theorem, calibration, scope, runs, chance)
         missed *= times
         needed = _needed(runs, tight, times, epsilon, delta_left(delta, missed))
-        defaulted = [name for name in scope.derived if name in sym.KEYWORDS.values()]
-        defaults = f"the run used the default {', '.join(defaulted)} shown (if not, give its own)"
         assumptions = (
             *_conditions(theorem.assumptions, scope, for_privacy=True),
             *(Assumption(each.statement, "trusted") for each in scope.unchecked()),
             *_solver(theorem, calibration, None if tolerance is None else tolerance_kind, each_solve),
-            *[Assumption(defaults, "trusted")] * bool(defaulted),
+            *_defaults(scope),
             *about_the_run(runs, neighbours),
         )
         used = {name: value for name, value in given.items() if name in scope.used or name == "share"}
@@ -200,7 +198,7 @@ def _needed(
     unit = gaussian.unit_sigma(epsilon, delta) if delta >= validation.LEAST_DELTA else math.inf
     scale = unit * math.sqrt(times * total_cost(tight))
     pairs = zip(in_order(runs), in_order(tight), strict=True)
-    return [own.sensitivity * (ours.sigma / ours.sensitivity * scale) for (*_, own), (*_, ours) in pairs]
+    return [given.sensitivity * (ours.sigma / ours.sensitivity * scale) for (*_, given), (*_, ours) in pairs]
 
 
 def _conditions(conditions: Sequence[Condition], scope: Scope, for_privacy: bool) -> Iterator[Assumption]:
@@ -229,6 +227,11 @@ def _solver(theorem: Theorem, calibration: str, kind: str | None, failure: float
             "each phase's solver sees only its block and earlier releases, so no warm start is without noise",
             "trusted",
         )
+
+
+def _defaults(scope: Scope) -> Iterator[Assumption]:
+    if names := ", ".join(name for name in scope.derived if name in sym.KEYWORDS.values()):
+        yield Assumption(f"the run used the default {names} shown (if not, give its own)", "trusted")
 
 
 def _repetition(times: Fraction, missed: Fraction) -> Iterator[str]:

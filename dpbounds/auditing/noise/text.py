@@ -14,7 +14,7 @@ from dpbounds.report.escaping import aligned, assignments, printable
 
 _HEADER = ("variable", "phase", "n", "mu", "stability", "solver error", "sensitivity", "sigma", "needed")
 # The false positive rates at which a report describes a test.
-ACCUSED = (0.001, 0.01, 0.1)
+SHOWN_RATES = (0.001, 0.01, 0.1)
 ASSUMED = {
     "certificate": ", assuming a solver as accurate as dpbounds' certificate",
     "paper": ", assuming a solver as accurate as the paper asks",
@@ -61,7 +61,7 @@ def meaning_lines(limits: TradeOff, unit: str) -> Iterator[str]:
     accuracy, *members = in_percent(limits)
     yield f"  Its advantage (true minus false positive rate) is at most {digits.up(limits.advantage, 3)}."
     yield f"  At even odds it is right at most {accuracy} of the time."
-    for rate, found in zip(ACCUSED, members, strict=True):
+    for rate, found in zip(SHOWN_RATES, members, strict=True):
         yield f"  If it accuses {100 * rate:g}% of non-members, it finds at most {found} of members."
 
 
@@ -74,8 +74,8 @@ def assumption_lines(assumptions: Iterable[Assumption]) -> Iterator[str]:
 
 
 def in_percent(limits: TradeOff) -> list[str]:
-    """The most right guesses at even odds, then the most members found at each of `ACCUSED`; rounded up."""
-    shares = math.nextafter(1 + limits.advantage, math.inf) / 2, *map(limits.true_positive_rate, ACCUSED)
+    """A test's best accuracy at even odds, then its true positive rate at each shown rate; rounded up."""
+    shares = math.nextafter(1 + limits.advantage, math.inf) / 2, *map(limits.true_positive_rate, SHOWN_RATES)
     return [f"{digits.up(min(100.0, math.nextafter(100 * each, math.inf)), 3)}%" for each in shares]
 
 

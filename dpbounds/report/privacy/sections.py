@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dpbounds import digits
 from dpbounds.auditing.noise.report import Audit
-from dpbounds.auditing.noise.text import ACCUSED, in_percent
+from dpbounds.auditing.noise.text import SHOWN_RATES, in_percent
 from dpbounds.auditing.noise.trade_off import trade_off
 from dpbounds.report.privacy.page import Block, Heading, Items, Picture, Rows, Verdict
 
@@ -109,7 +109,7 @@ def _attacker(audit: Audit, proviso: str) -> Iterator[Block]:
         "than the table shows. A real attacker seldom knows so much."
     )
     claim = trade_off([(audit.claimed_epsilon, audit.claimed_delta)], None)
-    rates = [f"{100 * rate:g}%" for rate in ACCUSED]
+    rates = [f"{100 * rate:g}%" for rate in SHOWN_RATES]
     found = (f"Members found, if {rate} of others are accused" for rate in rates)
     questions, guessing = ["Right guesses, at even odds", *found], ["50%", *rates]
     rows = zip(questions, guessing, in_percent(audit.trade_off), in_percent(claim), strict=True)
