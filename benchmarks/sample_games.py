@@ -96,7 +96,14 @@ REPORTED = {
     "AUC": auc(103, d=10, prior=0.2, radius=6, threshold=0.4),
     "worst group": worst_group(104, d=8, shares=(0.6, 0.3, 0.1), radius=6, cap=None),
 }
-# The defaults were chosen on these.
+# No default was chosen on these.
+HELD_OUT = {
+    "bilinear, held out": bilinear(201, height=5, width=7, radius=2, misfit=0.03, tails=6),
+    "quadratic, held out": quadratic(202, dx=9, dy=4, radius=1.5, curvature=0.8),
+    "AUC, held out": auc(203, d=14, prior=0.3, radius=5, threshold=0.6),
+    "worst group, held out": worst_group(204, d=11, shares=(0.45, 0.3, 0.18, 0.07), radius=5, cap=None),
+}
+# The defaults were chosen on these, and on the reported ones.
 DEVELOPMENT = {
     "bilinear, square": bilinear(1, height=3, width=3, radius=1, misfit=0),
     "bilinear, wide": bilinear(2, height=4, width=8, radius=3, misfit=0, tails=4),

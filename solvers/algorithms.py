@@ -210,7 +210,6 @@ def _run(
             raise InputError("gradient steps, or a plan for the setting 'mean', leave a solver nothing to do")
         if isinstance(problem, CheckedCallbacks):
             problem._rehearse()
-            problem = problem._under(plan.neighbours)
     planned = descent_ascent.planned(outline, plan, radii) if stepped else Planned(plan, MODEL, problem)
     charge, label = Charge([planned], budget=budget, seed=seed, within=within), type(problem).__name__
     coverage.check_records(plan, problem)

@@ -91,7 +91,7 @@ class Curator:
                 raise InputError(
                     "a problem brings its own y, loss, data_norm and intercept, and has no person"
                 )
-            records, self._objective, self._outline = _of_problem(X, neighbours)
+            records, self._objective, self._outline = _of_problem(X)
         else:
             records, self._objective, self._outline = _of_rows(X, y, loss, data_norm, intercept, person)
         self._terms["n"], outline = public_count(records.n, neighbours, public_n), self._outline
@@ -176,7 +176,8 @@ class Curator:
             for each in players
         ]
         lengths, part = outline.per_coordinate(clips[0], clips[-1]), _KEPT / math.sqrt(len(players))
-        asked = given.of(self._objective, clipped.clipped_gradients(z, lengths, part))
+        in_blocks = self._terms["neighbours"] == "replace"
+        asked = given.of(self._objective, clipped.clipped_gradients(z, lengths, part, in_blocks=in_blocks))
         released = self._mean(asked, outline.dimension, share, "a gradient") * lengths / part
         return released + outline.per_coordinate(outline.x.mu, outline.y.mu) * z
 
@@ -296,13 +297,10 @@ def _formulas(of: Callable[[Any, Any], Any], row: Row) -> list[Value]:
     return [as_value(each) for each in values]
 
 
-def _of_problem(problem: Problem, neighbours: str) -> tuple[Dataset, Query, Operator | None]:
+def _of_problem(problem: Problem) -> tuple[Dataset, Query, Operator | None]:
     # The caller runs between releases, and could change records that were not copied.
     problem.check_unchanged()
-    copied = problem.take(np.arange(problem.n))
-    if isinstance(copied, CheckedCallbacks):
-        copied = copied._under(neighbours)
-    return given.Given(copied), given.itself(), problem.take(np.arange(0))
+    return given.Given(problem.take(np.arange(problem.n))), given.itself(), problem.take(np.arange(0))
 
 
 def _of_rows(

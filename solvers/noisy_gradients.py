@@ -88,9 +88,10 @@ class ClippedGradients:
         self._is_centred = problem.dimension <= DEFAULTS.most_centred and bool(np.all(self._shape == 1))
         self._extents = np.sqrt(np.add.reduceat(self._shape**2, np.cumsum(self._sizes) - self._sizes))
         # Centring a count halves its sensitivity, but would add a bias if n is not the true count.
-        self._offset = 0.5 if plan.neighbours == "replace" else 0.0
+        self._is_replace = plan.neighbours == "replace"
+        self._offset = 0.5 if self._is_replace else 0.0
         self.left, self._weight, count = means.count, 1.0, _ROOM / math.sqrt(len(players))
-        if plan.neighbours != "replace" and self.left > 1:
+        if not self._is_replace and self.left > 1:
             # Sums are divided by the public n. Left as they are, they would overshoot the centre.
             excess = self._release(point, np.zeros(len(players)), 0.0, 1e-20, count)[1].mean() - 1
             self._weight = float(np.clip(1 + excess / (1 + (5 * means.sigma) ** 2), 0.25, 4))
@@ -140,6 +141,7 @@ class ClippedGradients:
         """The mean of the clipped vectors, and the share of the records near each clip."""
         count, self.left = count / (1 - self._offset), self.left - 1
         clips = self._each(clips).clip(1e-30, 1e30)
-        released = self._means.release(clipped_gradients(point, clips, norms, centre, count, self._offset))
+        asked = clipped_gradients(point, clips, norms, centre, count, self._offset, self._is_replace)
+        released = self._means.release(asked)
         gradient, counts = np.split(released / self._weight, [len(point)])
         return gradient, counts / count + self._offset

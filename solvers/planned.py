@@ -115,9 +115,6 @@ class PlannedCurator:
         self._core: Any = (CountingCurator if charge.advance else TrustedCurator)(
             records, self._filter, monitor, draws
         )
-        if paid and charge.seed is not None:
-            # A seeded stream that began again would repeat the noise of earlier releases.
-            self._core._randomness = paid._core._randomness
         self._projection: Any = None
 
     @property

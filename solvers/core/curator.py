@@ -35,7 +35,11 @@ class TrustedCurator:
     ) -> None:
         if records.unit != paid.unit:
             raise InputError(f"this charge is to protect a {paid.unit}, but each record is a {records.unit}")
-        self._filter, self._monitor, self._randomness = paid, monitor, Randomness(paid.seed, expected)
+        self._filter, self._monitor, self._randomness = (
+            paid,
+            monitor,
+            Randomness(paid.seed, expected, paid.streams),
+        )
         # Preparing a query can take a pass over the records, and two queries often take turns.
         self._records, self._prepared = records, lru_cache(maxsize=2)(records.problem)
 
@@ -107,4 +111,6 @@ class TrustedCurator:
             raise InputError(f"a curator cannot average or solve this {type(query).__name__}")
         if problem.unit != self._filter.unit:
             raise InputError(f"this fit is to protect a {self._filter.unit}, and its query a {problem.unit}")
+        if problem._needs_places and self._filter.neighbours != "replace":
+            raise InputError("this query needs records that keep their places, and add-remove moves them")
         return problem

@@ -63,6 +63,8 @@ class Operator(ABC):
     convexity: str = "none"
     # What one record is. Only `solvers.core.people` makes "person" true; a wrapper may pass it on.
     unit: str = "record"
+    # Whether a vector may be rounded by its record's place among the others, which add-remove would shift.
+    _needs_places: bool = False
 
     @abstractmethod
     def operator_sum(self, z: Array) -> Array:

@@ -43,10 +43,9 @@ def check_seed(seed: object) -> None:
 class Randomness:
     """The noise of one curator, and separate streams for its blocks and for its solver."""
 
-    def __init__(self, seed: int | None, expected: Iterable[Draw] = ()) -> None:
+    def __init__(self, seed: int | None, expected: Iterable[Draw] = (), streams: Any = None) -> None:
         self.private, self.noise = seed is None, Noise(expected, threads())
-        streams = (np.random.default_rng(child) for child in np.random.SeedSequence(seed).spawn(3))
-        self.blocks, self.solver, self._seeded_noise = streams
+        self.blocks, self.solver, self._seeded_noise = streams or np.random.default_rng(seed).spawn(3)
 
     def release(self, point: Array, draw: Draw) -> Array:
         """The point with this noise, or in a seeded run with the continuous Gaussian's that it stands for."""
@@ -84,6 +83,8 @@ class PrivacyFilter:
         if seed is not None:
             message = "this run is seeded, so it is reproducible and not private; leave the seed out"
             warnings.warn(f"{message} to release it", NotPrivateWarning, stacklevel=3)
+        # Its curators share these, since a seeded stream that began again would repeat earlier noise.
+        self.streams = np.random.default_rng(seed).spawn(3)
         self._process, self.lock = os.getpid(), threading.RLock()
         if budget is not None:
             budget.charge(charge, label)

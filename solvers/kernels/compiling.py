@@ -31,7 +31,8 @@ def exact_kernel(function: Function) -> Function:
 
 def strict_kernel(function: Function) -> Function:
     """The same with nothing reordered or fused, so that every turn of a loop rounds alike."""
-    return _compiled(function)
+    # It allocates nothing, so it need not count its references to arrays, which is slow.
+    return _compiled(function, _nrt=False)
 
 
 def _compiled(function: Function, **options: object) -> Function:

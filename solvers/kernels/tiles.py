@@ -51,7 +51,7 @@ def whole(matrix: Any) -> Any:
     return matrix if len(matrix) >= ROWS else read_only(np.pad(matrix, ((0, ROWS - len(matrix)), (0, 0))))
 
 
-class _Tile:
+class Tile:
     """Writes the body of a function of (the tile's first entry, its width, by row, by column).
 
     For several outputs, their count follows, and then the lengths of a row of those two matrices.
@@ -71,7 +71,7 @@ class _Tile:
         """
         builder, number = self.builder, self._number
         with cgutils.for_range_slice(builder, number(0), number(ROWS), number(self.lanes)) as (place, _):
-            self._place, by_row = place, builder.gep(self._by_row, [place])
+            self.place, by_row = place, builder.gep(self._by_row, [place])
             if not self._several:
                 self._half = number(half)
                 yield [(by_row, self._by_column)]
@@ -88,8 +88,8 @@ class _Tile:
         """Call `use(column, entries)` for each vector of columns. The last one is filled up with zeros."""
         builder, number = self.builder, self._number
         # The next tile's first row, or its middle one, and from there half as fast as the rows are read.
-        doubled = builder.add(self._place, builder.mul(builder.add(self._half, number(2)), number(ROWS)))
-        first, coming = self._row(self._place), self._row(builder.lshr(doubled, number(1)))
+        doubled = builder.add(self.place, builder.mul(builder.add(self._half, number(2)), number(ROWS)))
+        first, coming = self._row(self.place), self._row(builder.lshr(doubled, number(1)))
         edge = builder.and_(self._width, number(-self.lanes))
 
         def visit(column: Any, read: Callable[[Any], Any]) -> None:
@@ -144,7 +144,7 @@ class _Tile:
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
 
 
-def _write_scores(tile: _Tile) -> None:
+def _write_scores(tile: Tile) -> None:
     builder = tile.builder
 
     def add(column: Any, entries: list[Any]) -> None:
@@ -175,7 +175,7 @@ def _write_scores(tile: _Tile) -> None:
             builder.store(sums[0], tile.address(by_row, _WORD(0)), align=1)
 
 
-def _write_accumulate(tile: _Tile) -> None:
+def _write_accumulate(tile: Tile) -> None:
     builder = tile.builder
 
     def add(column: Any, entries: list[Any]) -> None:
@@ -196,7 +196,7 @@ def _write_accumulate(tile: _Tile) -> None:
         tile.columns(add)
 
 
-def _callable_in_kernels(write: Callable[[_Tile], None]) -> Any:
+def callable_in_kernels(write: Callable[[Tile], None]) -> Any:
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         matrix, by_row, by_column = (
             context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 2, 4)
@@ -212,14 +212,14 @@ def _callable_in_kernels(write: Callable[[_Tile], None]) -> Any:
         function.linkage = "internal"
         function.attributes.add("noinline")
         lanes = _WIDEST if "+avx512f" in context.codegen().magic_tuple()[2] else _WIDEST // 2
-        tile = _Tile(function, lanes, dtype.bitwidth, context.get_value_type(dtype))
+        tile = Tile(function, lanes, dtype.bitwidth, context.get_value_type(dtype))
         write(tile)
         tile.builder.ret_void()
         builder.call(function, given)
 
     def typed(_: Any, matrix: Any, start: Any, by_row: Any, place: Any, by_column: Any) -> Any:
         layouts = types.float64[::1], types.float64[:, ::1]
-        if matrix.layout != "C" or by_row != by_column or by_row not in layouts:
+        if matrix.layout != "C" or by_row != by_column.copy(readonly=False) or by_row not in layouts:
             return None
         return types.void(matrix, types.intp, by_row, types.intp, by_column), call
 
@@ -227,6 +227,6 @@ def _callable_in_kernels(write: Callable[[_Tile], None]) -> Any:
 
 
 # scores(matrix, start, out, place, weights) puts each row times the weights into out, from that place on.
-scores = _callable_in_kernels(_write_scores)
+scores = callable_in_kernels(_write_scores)
 # accumulate(matrix, start, factors, place, out) adds Σ factor·row to out, with factors from that place on.
-accumulate = _callable_in_kernels(_write_accumulate)
+accumulate = callable_in_kernels(_write_accumulate)

@@ -34,8 +34,6 @@ _HOPELESS = 0.01
 class CheckedCallbacks(Problem):
     """Records, callbacks, and the checks on what the callbacks return."""
 
-    _places_shift = False
-
     def __init__(
         self,
         records: object,
@@ -130,12 +128,6 @@ class CheckedCallbacks(Problem):
             [in_x, -_shaped("the gradient in y", answer[1], (*shape, self.y.dimension))], -1
         )
 
-    def _under(self, neighbours: str) -> Self:
-        """A copy for these neighbours. Under add-remove, a record moves the places of those after it."""
-        placed = copy.copy(self)
-        placed._places_shift = neighbours != "replace"
-        return placed
-
     def _rehearse(self) -> None:
         """Refuse a gradient that fails on made-up records, or mixes them. A run would say nothing of it."""
         made_up, z = copy.copy(self), self.project(np.full(self.dimension, 0.1))
@@ -213,8 +205,8 @@ class CheckedCallbacks(Problem):
         raise AssumptionError(message) from cause
 
 
-def tolerantly(rows_of: Callable[[Any], Array], problem: Problem, span: slice, size: int) -> list[Array]:
-    """Each player's part of the rows that a caller's code gives, for `size` records at a time.
+def tolerantly(rows_of: Callable[[Any], Array], problem: Problem, span: slice, size: int) -> Array:
+    """The rows that a caller's code gives, for `size` records at a time.
 
     An error or a warning would tell of a record. So a block that fails is halved until the record at fault
     stands alone, and only that one gets a row of NaN. BLAS rounds a row by its place and by the size of its
@@ -237,7 +229,7 @@ def tolerantly(rows_of: Callable[[Any], Array], problem: Problem, span: slice, s
     with warnings.catch_warnings(action="ignore"):
         for first in range(span.start, span.stop, size):
             fill(first, first, min(first + size, span.stop))
-    return [np.ascontiguousarray(each.T) for each in problem.split(rows.T) if len(each)]
+    return rows
 
 
 def _are_close(first: Array, second: Array) -> bool:

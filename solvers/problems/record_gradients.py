@@ -11,12 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from dpbounds.calibration.rounding import BLOCK
-from solvers.core.arrays import Array
+from solvers.core.arrays import Array, read_only
 from solvers.core.features import Plain
 from solvers.kernels import clipping, scans
-from solvers.problems.auc import SIGNS, AUCOperator
+from solvers.kernels.clipping import Gradients
+from solvers.problems.auc import AUCOperator
 from solvers.problems.bilinear import BilinearOperator
 from solvers.problems.callbacks import CheckedCallbacks, tolerantly
+from solvers.problems.grouped import GroupedOperator
 from solvers.problems.linear import LinearOperator
 from solvers.problems.quadratic import QuadraticOperator
 from solvers.problems.scored import ScoredOperator
@@ -24,18 +26,31 @@ from solvers.problems.worst_group import WorstGroupOperator
 
 # The records whose gradients are written out at a time, and the entries that these may have.
 MOST_RECORDS, _MOST_ENTRIES = 4096, 1 << 22
+# The compiled loop adds up each tile first, so this many take fewer additions in a row than those.
+_MOST_IN_PLACE = 32_768
 
 
-def records_at_once(dimension: int) -> int:
+def records_at_once(problem: Any) -> int:
     """A power of two, so that BLAS has no rows left over to round in another way."""
-    return min(max(_MOST_ENTRIES >> (dimension - 1).bit_length(), 1), MOST_RECORDS)
+    if is_read_in_place(problem):
+        return _MOST_IN_PLACE
+    return min(max(_MOST_ENTRIES >> int(problem.dimension - 1).bit_length(), 1), MOST_RECORDS)
 
 
-def record_gradients(problem: Any, z: Array, span: slice) -> list[Any]:
-    """For x, and for y if there is one, a dense or CSR matrix with a row for each record."""
-    if is_ours(problem):
-        return _gradients(problem, z, span)
-    return _gradients.dispatch(object)(problem, z, span)
+def record_gradients(problem: Any, z: Array, span: slice, in_blocks: bool = False) -> Gradients:
+    """Only `in_blocks` may a caller's vectorised code take many records at once, and round them by place."""
+    if is_ours(problem) and isinstance(problem, CheckedCallbacks):
+        size = min(records_at_once(problem), BLOCK) if in_blocks and problem._vectorised else 1
+        return _written(tolerantly(lambda block: problem._unchecked(z, block), problem, span, size))
+    return (_gradients if is_ours(problem) else _gradients.dispatch(object))(problem, z, span)
+
+
+def is_read_in_place(problem: Any) -> bool:
+    """Whether it is a built-in game of dense rows, whose gradients are never written out."""
+    if isinstance(problem, GroupedOperator):
+        return is_ours(problem) and not problem.rows.is_sparse and _is_plain(problem.features)
+    is_dense_bilinear = isinstance(problem, BilinearOperator) and not problem.rows.is_sparse
+    return is_ours(problem) and (is_dense_bilinear or isinstance(problem, QuadraticOperator))
 
 
 def is_ours(problem: Any) -> bool:
@@ -44,66 +59,73 @@ def is_ours(problem: Any) -> bool:
 
 
 @singledispatch
-def _gradients(problem: Any, z: Array, span: slice) -> list[Any]:
-    return tolerantly(lambda one: problem.record_operator(z.copy(), one.start)[None], problem, span, 1)
+def _gradients(problem: Any, z: Array, span: slice) -> Gradients:
+    return _written(
+        tolerantly(lambda one: problem.record_operator(z.copy(), one.start)[None], problem, span, 1)
+    )
 
 
 @_gradients.register
-def _(problem: CheckedCallbacks, z: Array, span: slice) -> list[Any]:
-    # BLAS rounds a row by its place in a block, so blocks are only for records that keep their places.
-    in_blocks = problem._vectorised and not problem._places_shift
-    size = min(records_at_once(problem.dimension), BLOCK) if in_blocks else 1
-    return tolerantly(lambda block: problem._unchecked(z, block), problem, span, size)
-
-
-@_gradients.register
-def _(problem: LinearOperator, z: Array, span: slice) -> list[Any]:
+def _(problem: LinearOperator, z: Array, span: slice) -> Gradients:
     features, scores = _scored(problem, z, span)
     slopes = problem.loss.derivative(scores, problem.targets[span], problem.limit)
     if slopes.ndim == 1:
-        return [_times(features, slopes * problem.record_weights[span])]
+        return _written(_times(features, slopes * problem.record_weights[span]))
     weighted = _times(
         features.toarray() if sparse.issparse(features) else features, problem.record_weights[span]
     )
-    return [(weighted[:, :, None] * slopes[:, None]).reshape(len(slopes), len(z))]
+    return _written((weighted[:, :, None] * slopes[:, None]).reshape(len(slopes), len(z)))
 
 
 @_gradients.register
-def _(game: AUCOperator, z: Array, span: slice) -> list[Any]:
-    (features, scores), groups = _scored(game, z, span), game.groups[span]
-    weights, signs = game.group_weights[groups], SIGNS[groups]
-    slopes = np.clip(scores - game._centres(z)[groups], -game.threshold, game.threshold)
-    on_centres = (-game._unit * weights * slopes)[:, None] * np.eye(2).take(groups, axis=0)
-    in_x = _joined(_times(features, weights * (slopes - z[-1] * signs)), on_centres)
-    return [in_x, (weights * (signs * scores - 0.5))[:, None]]
+def _(game: AUCOperator, z: Array, span: slice) -> Gradients:
+    numbers = np.r_[game.threshold, z[-1], game._unit, game.group_weights, game._centres(z)]
+    return _grouped(game, z, span, clipping.AUC, numbers)
 
 
 @_gradients.register
-def _(game: WorstGroupOperator, z: Array, span: slice) -> list[Any]:
-    (features, scores), groups = _scored(game, z, span), game.groups[span]
-    records = scores, game.targets[span], game.limit
+def _(game: WorstGroupOperator, z: Array, span: slice) -> Gradients:
     # The part along (1, …, 1), which `operator_sum` takes away, does not move a point of the simplex.
-    in_y = np.zeros((len(groups), game.y.dimension))
-    in_y[np.arange(len(groups)), groups] = -game.loss.value(*records) * game.group_weights[groups]
-    return [_times(features, game.loss.derivative(*records) * game._groups(z).scale[groups]), in_y]
+    numbers = np.r_[
+        game.limit, game.loss.kind, game.loss.parameter, game.group_weights, game._groups(z).scale
+    ]
+    return _grouped(game, z, span, clipping.WORST_GROUP, numbers)
 
 
 @_gradients.register
-def _(game: BilinearOperator, z: Array, span: slice) -> list[Any]:
-    (x, y), rows, in_y = game.split(z), game.rows, game.targets[span].copy()
-    if rows.is_sparse:
-        block = rows.block(span)
-        in_y -= block @ sparse.kron(sparse.eye_array(len(y)), x[:, None])
-        return [block @ sparse.kron(y[:, None], sparse.eye_array(len(x)), "csr"), in_y]
-    in_x = np.zeros((len(in_y), len(x)))
-    clipping.bilinear(rows.matrix[span], rows.shrink[span], x, y, in_x, in_y)
-    return [in_x, in_y]
+def _(game: BilinearOperator, z: Array, span: slice) -> Gradients:
+    (x, y), rows, targets = game.split(z), game.rows, game.targets[span]
+    if not rows.is_sparse:
+        return Gradients(
+            clipping.BILINEAR, rows.matrix[span], rows.shrink[span], z, read_only(targets.ravel())
+        )
+    block = rows.block(span)
+    in_y = targets - block @ sparse.kron(sparse.eye_array(len(y)), x[:, None])
+    return _written(_joined(block @ sparse.kron(y[:, None], sparse.eye_array(len(x)), "csr"), in_y))
 
 
 @_gradients.register
-def _(game: QuadraticOperator, z: Array, span: slice) -> list[Any]:
-    parts = zip(game.split(game.shifts[span].T), game.split(game.matrix @ z), strict=True)
-    return [shifts.T + shared for shifts, shared in parts]
+def _(game: QuadraticOperator, z: Array, span: slice) -> Gradients:
+    return _written(game.shifts[span])._replace(z=game.matrix @ z)
+
+
+def _grouped(game: GroupedOperator, z: Array, span: slice, kind: int, numbers: Array) -> Gradients:
+    rows, width, records = game.rows, game.features.width, (game.targets[span], game.groups[span])
+    if is_read_in_place(game):
+        return Gradients(kind, rows.matrix[span], rows.shrink[span], z[:width], *records, numbers)
+    features, scores = _scored(game, z, span)
+    rest = np.zeros((game.dimension - width, len(scores)))
+    clipping.of_scores(kind, numbers, *records, scores, rest)
+    return _written(_joined(_times(features, scores), rest.T))
+
+
+def _is_plain(features: Any) -> bool:
+    return isinstance(features, Plain) and features._intercept in (0, 1)
+
+
+def _written(rows: Any) -> Gradients:
+    """From a dense or CSR matrix with a row for each record."""
+    return Gradients(clipping.SHIFTED, rows, read_only(np.ones(rows.shape[0])), np.zeros(rows.shape[1]))
 
 
 def _scored(problem: ScoredOperator, z: Array, span: slice) -> tuple[Any, Array]:

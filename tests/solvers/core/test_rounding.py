@@ -21,7 +21,6 @@ from solvers.core.features import Centred, Mixed, Plain
 from solvers.core.partitioned import DaskDataset
 from solvers.core.rows import Rows
 from solvers.problems.formula_loss import FormulaLoss
-from solvers.problems.record_gradients import record_gradients
 from solvers.problems.valued_losses import MulticlassHinge
 from solvers.queries import means, record
 from solvers.queries.clipped import RAMP, clipped_gradients
@@ -218,11 +217,10 @@ def test_clipped_games(name, store):
         z = game.project(np.random.default_rng(2).uniform(0.1, 0.6, game.dimension))
         with precision():
             # The gradients count as they are computed, since the core clips whatever they are.
-            parts = [
-                sparse.csr_array(each).toarray()
-                for each in record_gradients(distinct, z, slice(0, distinct.n))
-            ]
-            records = [[exact.balls(each) for each in record] for record in zip(*parts, strict=True)]
+            # Powers of two as the clip and the norm leave one record's as they are.
+            exactly = clipped_gradients(z, 2.0**60, 2.0**60)
+            alone = (exactly(distinct.take(np.array([each]))).operator_sum(z) for each in range(distinct.n))
+            records = [[exact.balls(part) for part in game.split(each)] for each in alone]
             first = np.array([np.linalg.norm(part.astype(float)) for part in records[0]])
             for clips in np.outer([0.01, 1.05, 3], first):
                 clipped = clipped_gradients(z, game.per_coordinate(*clips), norms, 0.0, 0.2, 0.5)(game)

@@ -55,6 +55,10 @@ def test_it_sums_each_records_own_clipped_gradients(name, centre):
     )
     arguments = z, clips, norms, centre, 0.2, 0.5
     assert summed(problem, *arguments) == pytest.approx(vectors.sum(axis=0), abs=1e-6)
+    # The compiled loop takes whole tiles in another way than the records that are left over.
+    assert summed(PROBLEMS[name](np.tile(table(), (7, 1))), *arguments) == pytest.approx(
+        7 * vectors.sum(axis=0), abs=7e-6
+    )
     assert np.linalg.norm(vectors, axis=1).max() <= clipped_gradients(*arguments)(problem).lipschitz
 
 
@@ -181,3 +185,14 @@ def test_records_share_a_block_only_if_they_keep_their_places(neighbours, block,
     else:
         solvers.Curator(problem, **terms).gradient(np.zeros(2), share=1, clip=1)
     assert sizes == {block}
+
+
+def test_the_core_refuses_blocks_under_add_remove_whatever_a_door_asks(monkeypatch):
+    def careless(*arguments, in_blocks):
+        return clipped_gradients(*arguments, in_blocks=True)
+
+    monkeypatch.setattr("solvers.queries.clipped.clipped_gradients", careless)
+    problem = solvers.CustomLoss(table(), lambda x, rows: x - rows, dimension=8, vectorised=True)
+    curator = solvers.Curator(problem, epsilon=1, delta=1e-6, neighbours="add-remove", public_n=24)
+    with pytest.raises(InputError, match="keep their places"):
+        curator.gradient(np.zeros(8), share=1, clip=1)
