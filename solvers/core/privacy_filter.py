@@ -7,12 +7,12 @@ Each release and its cost may be chosen from the releases before it (the rule of
 import os
 import threading
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Integral
 from typing import Any, NamedTuple, NoReturn
 
-import numpy as np
+from numpy.random import Generator, default_rng
 
 from dpbounds.accounting.condition import is_private
 from dpbounds.calibration.balls import ball, precision
@@ -43,9 +43,11 @@ def check_seed(seed: object) -> None:
 class Randomness:
     """The noise of one curator, and separate streams for its blocks and for its solver."""
 
-    def __init__(self, seed: int | None, expected: Iterable[Draw] = (), streams: Any = None) -> None:
+    def __init__(
+        self, seed: int | None, expected: Iterable[Draw] = (), streams: Sequence[Generator] = ()
+    ) -> None:
         self.private, self.noise = seed is None, Noise(expected, threads())
-        self.blocks, self.solver, self._seeded_noise = streams or np.random.default_rng(seed).spawn(3)
+        self.blocks, self.solver, self._seeded_noise = streams or default_rng(seed).spawn(3)
 
     def release(self, point: Array, draw: Draw) -> Array:
         """The point with this noise, or in a seeded run with the continuous Gaussian's that it stands for."""
@@ -84,7 +86,7 @@ class PrivacyFilter:
             message = "this run is seeded, so it is reproducible and not private; leave the seed out"
             warnings.warn(f"{message} to release it", NotPrivateWarning, stacklevel=3)
         # Its curators share these, since a seeded stream that began again would repeat earlier noise.
-        self.streams = np.random.default_rng(seed).spawn(3)
+        self.streams = default_rng(seed).spawn(3)
         self._process, self.lock = os.getpid(), threading.RLock()
         if budget is not None:
             budget.charge(charge, label)

@@ -7,20 +7,17 @@ operation on a record is reordered or fused, so its gradient is rounded alike wh
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from solvers.core.arrays import Array, Indices, read_only
 from solvers.kernels import scalar, tiles
-from solvers.kernels.compiling import kernel, strict_kernel
+from solvers.kernels.compiling import inlined, kernel, strict_kernel
 
 SHIFTED, BILINEAR, AUC, WORST_GROUP = range(4)
 # A record is *near* a clip by a degree that rises from 0 to 1 over this last part of the way there.
 RAMP = 0.1
 _TILE = 4 * tiles.ROWS
-# Such a function is written into its caller, and so is compiled as strictly.
-_inlined: Any = numba.njit(inline="always")
-_exp_ratio = _inlined(scalar.exp_ratio.py_func)  # type: ignore[attr-defined]
+_exp_ratio = inlined(scalar.exp_ratio.py_func)  # type: ignore[attr-defined]
 
 
 class Gradients(NamedTuple):
@@ -130,7 +127,7 @@ def _write_transpose(tile: tiles.Tile) -> None:
 _transpose = tiles.callable_in_kernels(_write_transpose)
 
 
-@_inlined
+@inlined
 def _bilinear(rows: Array, targets: Array, count: int, z: Array, border: int, out: Array) -> None:
     height = len(z) - border
     for j in range(border):
@@ -196,7 +193,7 @@ def of_scores(kind: int, numbers: Array, targets: Array, groups: Indices, scores
             out[np.uint64(group), i] = -weight * out[0, i] if groups[i] == group else 0.0
 
 
-_of_scores, of_scores = _inlined(of_scores), strict_kernel(of_scores)
+_of_scores, of_scores = inlined(of_scores), strict_kernel(of_scores)
 
 
 @kernel

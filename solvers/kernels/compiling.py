@@ -35,6 +35,11 @@ def strict_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """Written into each kernel that calls it, and so compiled by that kernel's rules."""
+    return cast(Function, numba.njit(function, inline="always"))
+
+
 def _compiled(function: Function, **options: object) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(function, **options)

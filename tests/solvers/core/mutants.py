@@ -102,7 +102,9 @@ def edits(fit):
             fit(0)
         finally:
             sys.setprofile(None)
-    listed = {trusted.module(file) for files in trusted.lists().values() for file in files}
+    # Of an estimator's own file only the constructor is trusted, so the rest of it is edited too.
+    lists = trusted.lists() | {"estimators": []}
+    listed = {trusted.module(file) for files in lists.values() for file in files}
     for name, module in sorted(sys.modules.items()):
         if (
             name.startswith(_SEARCHED)

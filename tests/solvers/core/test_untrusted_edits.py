@@ -217,7 +217,7 @@ def test_an_estimator_hands_its_data_to_the_core_unread(name):
     """Nothing can be read from these objects."""
     kind, (X, y, groups, person) = getattr(solvers, name), [object() for _ in range(4)]
     declared = {"groups": [0, 1], "target_range": (0, 1)}
-    # Its constructor is on no trusted list, so it too is held to keeping the caller's terms.
+    # Its constructor is a door, so it too is held to keeping the caller's terms.
     terms = {
         name: object() for name in ("epsilon", "delta", "neighbours", "public_n", "budget", "random_state")
     }
