@@ -21,6 +21,7 @@ from solvers.tabular.private.defaults import DEFAULTS
 from solvers.tabular.private.type_counts import TypeCounts
 
 _OTHER = "(other)"
+MOST_ATTEMPTS = 3
 # If one label is all that shows, the rest are named by convention, whether or not anybody has that label.
 _OPPOSITES = {"no": "yes", "yes": "no", "false": "true", "true": "false", "0": "1", _OTHER: "(rest)"}
 
@@ -42,11 +43,14 @@ def find_classes(
     may_be_number = "regression" in kinds and "type" not in entry and types.type == "number"
     most = limits.MAX_CLASSES if "multiclass" in kinds else 2
     are_small = types.count(Form.SMALL) >= (1 - STRAYS) * types.present
-    for _ in range(2):
+    for attempt in range(MOST_ATTEMPTS):
         (common,) = queries.common_values([declared.target], share, declared.missing, "the target's classes")
         counts = common.counts
         names, rest = with_declared(list(counts), entry, fill), types.present - common.total
         noise = math.hypot(types.sigma, common.sigma * math.sqrt(len(counts)))
+        if attempt == MOST_ATTEMPTS - 1:
+            # The count of the types was far noisier than this one.
+            rest, noise = common.unseen, common.sigma * math.sqrt(len(counts))
         hidden = rest / types.present if types.present and rest > 3 * noise else 0.0
         # Two common values are two classes, whether or not a few records with a third pass the threshold.
         beyond_two = sum(list(counts.values())[2:])
@@ -66,8 +70,11 @@ def find_classes(
         if len(names) > 1 and hidden < DEFAULTS.many_hidden:
             is_settled = not may_be_number or (len(names) == 2 and not hidden)
             larger = 0 if is_settled else min(larger, queries.share_for(DEFAULTS.task_signal))
-        if larger < 2 * share:
-            break
+        if attempt or larger < 2 * share:
+            if names or may_be_number:
+                break
+            # With no class there is no model, so the fit's part of the budget is better spent here.
+            larger = DEFAULTS.classes_last_share * queries.left
         share = larger
     if not names or (may_be_number and hidden > (0 if common.is_unimodal else 1 / 2)):
         return None

@@ -80,6 +80,7 @@ class CountQueries:
 
     def __init__(self, curator: PlannedCurator, budget: CountBudget, n: int | None) -> None:
         self._curator, self.budget, self.n, self.left = curator, budget, n, 1 - _SLACK
+        self.rounds_of_keys = 0
 
     def histograms(self, asked: Sequence[Histogram], share: float, purpose: str) -> list[Array]:
         """The noisy counts in each histogram's bins."""
@@ -87,6 +88,7 @@ class CountQueries:
 
     def keys(self, asked: Sequence[Query], share: float, purpose: str) -> list[dict[str, float]]:
         """For each query, the keys that many records share, with their noisy counts."""
+        self.rounds_of_keys += 1
         sigma = self.budget.sigma(len(asked), share)
         floor = math.ceil(max(2, _FLOOR_PER_SIGMA * sigma, (self.n or 0) / _MOST_KEYS))
         extra = float_below(Fraction(self.budget.extra) / _ROUNDS_OF_KEYS)

@@ -17,6 +17,8 @@ class _Defaults(NamedTuple):
     # Before a fit, the search's share of the budget is this factor times √(σ/n), within this range.
     share_factor: float = 3.5
     share: tuple[float, float] = (0.01, 0.45)
+    # However much the target's classes took, the ranges and categories take at most this part of the rest.
+    most_of_rest: float = 0.7
     # Each of k columns needs a signal of so much times √k. Further columns are ignored, but for three.
     signal_per_column: float = 18.0
     # A count with a weaker signal is taken for 0. All of a column's type counts but its largest need more.
@@ -47,6 +49,8 @@ class _Defaults(NamedTuple):
     # That takes this part of what is left, or less if this signal will tell classes from a number.
     classes_recount_share: float = 0.2
     task_signal: float = 500
+    # If still no label shows, a last count takes this part of what is left.
+    classes_last_share: float = 0.6
     # A class of all rare labels would turn two classes into three, so it needs a stronger signal.
     significant_rest: float = 4
     # With this signal, each of a few whole numbers gets an effect of its own, since they may be codes.

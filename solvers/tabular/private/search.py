@@ -13,8 +13,9 @@ from solvers.tabular.files import Schema, Task
 from solvers.tabular.files.drafting.columns import ID_NAME, in_order
 from solvers.tabular.files.drafting.ranges import FIRST_DAY, LAST_DAY, as_date, round_to
 from solvers.tabular.files.drafting.values import MAX_CODES
+from solvers.tabular.files.schema.toml_text import toml_pair
 from solvers.tabular.files.spelling import is_numeral, shown, value_key
-from solvers.tabular.private.classes import find_classes
+from solvers.tabular.private.classes import MOST_ATTEMPTS, find_classes
 from solvers.tabular.private.common import Common, nearest_levels
 from solvers.tabular.private.count_queries import CountQueries
 from solvers.tabular.private.declared import Declared, Entry, is_open, with_declared
@@ -45,6 +46,8 @@ class SchemaSearch:
         self._type_counts: dict[str, TypeCounts] = {}
         self._found: Entry = {}
         self._cores: dict[str, tuple[float, float]] = {}
+        # Whether the classes took so much of the budget that no optional round may follow.
+        self._is_short = False
         self.notes: list[str] = []
 
     def schema(self) -> Schema:
@@ -56,7 +59,9 @@ class SchemaSearch:
             self._find_target()
         self._find_units()
         rest = 1 - DEFAULTS.types_share - DEFAULTS.classes_share - DEFAULTS.target_type_share
-        spare = min(self._share * rest, self._queries.left)
+        spare = min(
+            self._share * rest, self._queries.left * (1 if self._share == 1 else DEFAULTS.most_of_rest)
+        )
         if is_open(self._target):
             needed = min(self._queries.share_for(DEFAULTS.range_signal), DEFAULTS.most_for_range)
             share = max(DEFAULTS.target_range_share * spare, needed)
@@ -132,6 +137,9 @@ class SchemaSearch:
             found = find_classes(
                 self._queries, self._declared, self._kinds, types, DEFAULTS.classes_share * self._share
             )
+        if self._queries.rounds_of_keys == MOST_ATTEMPTS:
+            self._is_short = True
+            self.notes.append("The classes barely showed, so some may be missing. Declare them to be sure.")
         if found:
             self._target |= {"type": "category", "classes": found.names}
             self._target |= {"aliases": found.aliases} if found.aliases else {}
@@ -139,7 +147,8 @@ class SchemaSearch:
         elif self._target.setdefault("type", types.type) != "number":
             raise InputError(
                 f"no label of {shown(name)} is common enough to be published. Declare its classes, which "
-                f"costs nothing. {_MORE}"
+                f"costs nothing: give as `schema` a file with the three lines [[column]], "
+                f'{toml_pair("name", name)} and classes = ["A", "B", ...]. The budget was spent.'
             )
         if found and ("other_class" in found.keys or found.has_rest):
             keys = found.keys | self._declared.top
@@ -157,7 +166,7 @@ class SchemaSearch:
             for n in self._open("number")
             if self._type_counts[n].has_unit and "unit" not in self._entries[n]
         ]
-        if not names:
+        if not names or self._is_short:
             return
         asked = [units(name) for name in names]
         for name, counts in zip(
@@ -276,7 +285,7 @@ class SchemaSearch:
     def _recount(self, first: dict[str, Common]) -> dict[str, Common]:
         """Count again the columns with categories below the threshold. Fewer columns have less noise each."""
         names = [name for name, each in first.items() if each.counts and each.has_tail]
-        if not names:
+        if not names or self._is_short:
             return {}
         as_before = (self._queries.budget.sigma(len(names)) / first[names[0]].sigma) ** 2
         share = min(as_before / DEFAULTS.recount_noise**2, DEFAULTS.recount_share, self._queries.left)

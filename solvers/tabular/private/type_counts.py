@@ -34,12 +34,16 @@ class TypeCounts:
         return float(self.counts.sum())
 
     @property
+    def numbers(self) -> float:
+        return self.count(*_NUMBERS, Form.UNIT)
+
+    @property
     def type(self) -> str:
         """That of most of its cells."""
         counts = {
             "ignore": 0.0,
             "category": self.count(Form.TEXT),
-            "number": self.count(*_NUMBERS, Form.UNIT),
+            "number": self.numbers,
             "date": self.count(*_DATES),
         }
         return max(counts, key=counts.__getitem__)

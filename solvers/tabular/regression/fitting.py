@@ -261,17 +261,14 @@ def _completed(
     The `quick` queries may be of a sample, which would miss rare categories. Both draw on one budget.
     """
     search = Search(quick, specification.variables, specification.dialect)
-    search.types(_open(specification)[0], separator)
+    outcome = specification.formula.outcome
+    numeric = Uses.of([*specification.formula.factors.values(), outcome]).numbers
+    numeric += Uses.of([outcome]).bare * (specification.family != "logistic")
+    search.types(_open(specification)[0], numeric, separator)
     _, numbers, categories = _open(replace(specification, variables=search.variables))
     search.narrow([key for key in _numbers(specification) if specification.variables[key].ends])
     search.ranges([key for key in numbers if search.variables[key].type != "category"])
-    queries.left, outcome = quick.left, specification.formula.outcome
+    queries.left = quick.left
     search = Search(queries, search.variables, search.dialect)
     search.levels(categories, name_key(outcome.column or ""))
-    counted = Uses.of([outcome]).bare * (specification.family != "logistic")
-    for key in [*Uses.of([*specification.formula.factors.values(), outcome]).numbers, *counted]:
-        if (each := search.variables[key]).type == "category" and specification.variables[key].type is None:
-            raise InputError(
-                f"{shown(each.name)} must be a number here, and holds text. The budget was spent."
-            )
     return replace(specification, variables=search.variables, dialect=search.dialect), search.notes

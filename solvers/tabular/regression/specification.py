@@ -100,7 +100,8 @@ class Specification:
             dict(self.variables),
         )
         for key, each in variables.items():
-            if each.type == "category" and key in uses.numbers and not _are_numbers(each.levels):
+            are_codes = each.levels and all(map(is_numeral, each.levels))
+            if each.type == "category" and key in uses.numbers and not are_codes:
                 raise InputError(f"the formula uses {shown(each.name)} as a number, and it is a category")
             if not each.levels and (each.type == "category" or key in uses.categories):
                 factors = (self.formula.outcome, *self.formula.factors.values())
@@ -300,7 +301,3 @@ def _normalised(rows: Array) -> tuple[Array, Array]:
 
 def _has(levels: Sequence[str], wanted: str) -> bool:
     return value_key(wanted) in map(value_key, levels)
-
-
-def _are_numbers(levels: Sequence[str]) -> bool:
-    return all(map(is_numeral, levels))

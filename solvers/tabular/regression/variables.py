@@ -121,8 +121,11 @@ class Search:
         self._types: dict[str, TypeCounts] = {}
         self.notes: list[str] = []
 
-    def types(self, names: list[str], separator: str | None) -> None:
-        """Numbers, dates or text; and how the file writes its numbers and dates."""
+    def types(self, names: list[str], numeric: Collection[str], separator: str | None) -> None:
+        """Numbers, dates or text; and how the file writes its numbers and dates.
+
+        Where a column must be `numeric`, any numbers that show will do, and its text counts as missing.
+        """
         if not names:
             return
         share = self._share(_TYPE_SIGMAS, len(names), _MOST_FOR_TYPES)
@@ -130,7 +133,16 @@ class Search:
         counted = self._queries.histograms(asked, share, "the types of the columns")
         for name, counts in zip(names, counted, strict=True):
             kinds = self._types[name] = TypeCounts.of(counts, self._queries.budget.sigma(len(names), share))
-            self._set(name, type=self.variables[name].type or kinds.type.replace("ignore", "number"))
+            kind = "number" if kinds.type == "ignore" else kinds.type
+            if kind == "category" and name in numeric:
+                if not kinds.numbers and self.variables[name].type is None:
+                    raise InputError(
+                        f"{shown(self._name(name))} must be a number here, and holds text. Compare it with a "
+                        "value, as in I(x == 'A'). With the columns' types in a schema, such a mistake costs "
+                        "nothing. The budget was spent."
+                    )
+                kind = "number"
+            self._set(name, type=self.variables[name].type or kind)
         self.dialect = replace(
             self.dialect, options=with_dialect(self.dialect.options, [*self._types.values()], separator)
         )

@@ -17,7 +17,7 @@ from scipy.sparse import issparse
 import dpbounds
 from dpbounds import Budget, InputError
 from dpbounds_cli.main import main
-from solvers import tabular
+from solvers import AccuracyWarning, tabular
 from solvers.tabular.files import limits, read_data, reading, schema_from_dict, spooling
 from solvers.tabular.models.training import Trainer
 from tests.solvers.tabular.private.support import PRIVACY, QUIET, patients
@@ -159,6 +159,23 @@ def test_few_records_fit_once_what_was_asked_for_is_declared():
         '[[column]]\nname = "ill"\nclasses = ["no", "yes"]\n[[column]]\nname = "age"\nrange = [20, 80]'
     )
     assert fit(TABLE[:125], schema="part.toml").audit().passed
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_five_classes_in_the_fewest_records_give_a_model_and_a_note(seed):
+    table = TABLE[:301].assign(ill=np.resize(list("vwxyz"), 301))
+    with pytest.warns(AccuracyWarning, match="classes barely showed"):
+        model = fit(table, seed=seed)
+    assert set(model.schema.classes) <= {*"vwxyz", "(other)"}
+    assert model.privacy["epsilon"] == len(Budget.open("study.ledger").entries) == 1
+
+
+@pytest.mark.parametrize("top", ["", 'task = "multiclass"\n'])
+def test_three_declared_classes_are_refused_for_auc_before_the_charge(top):
+    Path("part.toml").write_text(top + '[[column]]\nname = "ill"\nclasses = ["no", "maybe", "yes"]')
+    with pytest.raises(InputError, match=r"exactly two classes|auc does not suit"):
+        fit(schema="part.toml", task="auc")
+    assert not Path("study.ledger").exists()
 
 
 def test_the_fit_is_tried_with_every_kind_of_target_and_the_extreme_widths(monkeypatch):

@@ -124,3 +124,23 @@ def test_a_reference_that_does_not_show_is_a_note_since_the_budget_is_spent_by_t
     result = fitted(patients(1000), "y ~ C(ward, ref='Wset')")
     assert list(result.params.index) == ["intercept", "ward=North", "ward=West"]
     assert result.notes == ["The reference 'Wset' did not show, so 'East' is used."]
+
+
+def test_a_column_that_must_be_a_number_may_hold_more_text_than_numbers():
+    table = patients(2000)
+    answered = np.arange(len(table)) % 3 == 0
+    result = fitted(table.assign(age=table.age.astype(str).where(answered, "refused")), "y ~ log(age)")
+    peer = smf.ols("y ~ np.log(age)", table[answered]).fit()
+    assert result.params["log(age)"] == pytest.approx(peer.params.iloc[1], abs=0.05)
+    assert any("seem to have been used" in each for each in result.notes)
+
+
+@pytest.mark.parametrize("formula", ["y ~ log(ward)", "ward ~ age"])
+def test_text_in_place_of_a_number_costs_nothing_if_its_type_is_declared(formula, tmp_path):
+    (schema := tmp_path / "part.toml").write_text('[[column]]\nname = "ward"\ntype = "category"')
+    budget = dpbounds.Budget(epsilon=300, delta=1e-6)
+    with pytest.raises(dpbounds.InputError, match="category"):
+        fitted(patients(500), formula, schema=schema, budget=budget)
+    assert not budget.entries
+    with pytest.raises(dpbounds.InputError, match=r"must be a number here.*types in a schema"):
+        fitted(patients(500), formula)
