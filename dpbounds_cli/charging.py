@@ -6,65 +6,58 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from dpbounds import Budget, InputError, digits
 from dpbounds_cli import options
+from dpbounds_cli.options import flag
 
 # Errors of `solvers.tabular` quote its keywords, each of which is a flag here.
 _KEYWORD = re.compile(r"`(\w+)`")
-
-
-def budget_option(text: str, **more: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel="Budget", **more)
-
-
-Ledger = Annotated[Path | None, budget_option("The ledger to charge. It is created if absent.")]
-Label = Annotated[
-    str | None, budget_option("What the release is for, to keep in the ledger.", metavar="TEXT")
-]
-_Total = Annotated[float | None, budget_option("A new ledger's total; by default this release's.")]
-Seed = Annotated[int | None, typer.Option(help="Makes the noise reproducible, and NOT private.")]
+_budget = partial(flag, panel="Budget")
+Ledger = Annotated[Path | None, _budget("The ledger to charge. It is created if absent.")]
+Label = Annotated[str | None, _budget("What the release is for, to keep in the ledger.", "TEXT")]
+_Total = Annotated[float | None, _budget("A new ledger's total; by default this release's.")]
+Seed = Annotated[int | None, flag("Makes the noise reproducible, and NOT private.")]
 ExactIds = Annotated[
-    bool, typer.Option("--exact-ids", help="Match ids only as written, so that Ab and aB are two people.")
+    bool, flag("Match ids only as written, so that Ab and aB are two people.", name="--exact-ids")
 ]
+EPSILON, DELTA = (flag(options.PARAMETERS[name]) for name in ("epsilon", "delta"))
 
 
 def _charge(
     person: Annotated[
-        str | None, options.value("The column of ids, to protect people and not rows.", "COLUMN")
+        str | None, flag("The column of ids, to protect people and not rows.", "COLUMN")
     ] = None,
     exact_ids: ExactIds = False,
     seed: Seed = None,
-    scheduler: Annotated[
-        str | None, options.value("A Dask scheduler whose workers read Parquet.", "ADDRESS")
-    ] = None,
+    scheduler: Annotated[str | None, flag("A Dask scheduler whose workers read Parquet.", "ADDRESS")] = None,
+    neighbours: Annotated[str | None, _budget("replace, the default, or add-remove with --public-n.")] = None,
+    public_n: Annotated[str | None, _budget("A public number near the count of records.", "N")] = None,
     ledger: Ledger = None,
     label: Label = None,
     budget_epsilon: _Total = None,
     budget_delta: _Total = None,
 ) -> dict[str, Any]:
     """The flags that are given, as keywords of `solvers.tabular`."""
-    return options.given(**locals() | {"exact_ids": exact_ids or None})
+    given = options.given(**locals() | {"exact_ids": exact_ids or None})
+    return given if public_n is None else given | {"public_n": options.number("--public-n", public_n)}
 
 
 flags = options.flag_group("charge", _charge)
 
 
 @contextmanager
-def charging(command: Callable[..., None], ledger: Path | None, *, has_totals: bool) -> Iterator[None]:
+def charging(command: Callable[..., None], charge: dict[str, Any]) -> Iterator[None]:
     """Name flags in errors, and say so if a ledger is created or the work is interrupted."""
 
     def as_flag(quoted: re.Match[str]) -> str:
         return f"--{quoted[1].replace('_', '-')}" if quoted[1] in command.__annotations__ else quoted[0]
 
-    ledger, result = (
-        ledger and ledger.expanduser(),
-        "model" if command.__name__ == "fit" else command.__name__,
-    )
+    ledger = charge["ledger"].expanduser() if charge.get("ledger") else None
+    result = "model" if command.__name__ == "fit" else command.__name__
     is_new = ledger is not None and not os.path.lexists(ledger)
     # A command prints for itself what the library would log.
     logging.getLogger("dpbounds").addHandler(silent := logging.NullHandler())
@@ -85,17 +78,15 @@ def charging(command: Callable[..., None], ledger: Path | None, *, has_totals: b
         if ledger and is_new and os.path.exists(ledger):
             budget = Budget.open(ledger)
             totals = f"epsilon={budget.epsilon}, delta={budget.delta}"
-            hint = f"; for more than this one {command.__name__}, start a ledger with --budget-epsilon"
-            print(
-                f"Created the ledger {ledger} with a budget of {totals}{hint * (not has_totals)}.",
-                file=sys.stderr,
-            )
+            if "budget_epsilon" in command.__annotations__ and "budget_epsilon" not in charge:
+                totals += f"; for more than this one {command.__name__}, start a ledger with --budget-epsilon"
+            print(f"Created the ledger {ledger} with a budget of {totals}.", file=sys.stderr)
 
 
 @contextmanager
 def printing(text: str, name: str) -> Iterator[None]:
     """Print a release in the block. If standard output will not take it, it is kept as a file like `name`."""
-    from solvers.tabular.models.keeping import kept_on_failure
+    from solvers.tabular.models.outputs import kept_on_failure
 
     with kept_on_failure(text, name):
         try:
@@ -114,6 +105,10 @@ def ledger_state(ledger: Path | None) -> dict[str, float] | None:
         return None
     budget = Budget.open(ledger)
     return {name: getattr(budget, name) for name in ("epsilon", "delta", "spent", "remaining")}
+
+
+def claim_of(statement: dict[str, Any]) -> dict[str, Any]:
+    return {name: statement[name] for name in ("epsilon", "delta", "neighbours", "unit", "private")}
 
 
 def privacy_lines(claim: dict[str, Any], state: dict[str, float] | None) -> Iterator[str]:

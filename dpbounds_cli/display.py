@@ -16,12 +16,17 @@ def print_json(document: dict[str, Any]) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
+def show(as_json: bool, document: dict[str, Any], *lines: object) -> None:
+    """Print the document, or else the lines."""
+    if as_json:
+        print_json(document)
+    else:
+        print(*lines, sep="\n")
+
+
 def conclude(result: Any, as_json: bool, passed: bool, text: object = None) -> None:
     """Print the result of a check, or this text in place of its own, and exit with 1 unless it passed."""
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result if text is None else text)
+    show(as_json, result.to_dict() if as_json else {}, result if text is None else text)
     if not passed:
         raise typer.Exit(1)
 

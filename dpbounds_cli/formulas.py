@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
 
 from dpbounds import InputError, Theorem
 from dpbounds_cli import options
@@ -13,10 +12,7 @@ if TYPE_CHECKING:
     from proofs_check import FormulaAudit
 
 
-def _flag(description: str, metavar: str) -> Any:
-    return typer.Option(help=description, metavar=metavar, show_default=False, rich_help_panel="Formulas")
-
-
+_flag = partial(options.flag, panel="Formulas")
 Sigma = Annotated[
     list[str] | None,
     _flag("Sigma as a formula in the parameters that have no flag; a second one is for y.", "EXPR"),

@@ -1,18 +1,17 @@
 """The flags for what a file may leave ambiguous."""
 
+from functools import partial
 from typing import Annotated, Any
 
-import typer
+from dpbounds_cli.options import flag, flag_group
 
-from dpbounds_cli.options import flag_group
-
-
-def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="If the file is ambiguous")
+_option = partial(flag, panel="If the file is ambiguous")
 
 
 def _file_options(
-    header: Annotated[bool | None, _option("Whether it names its columns.", "--header/--no-header")] = None,
+    header: Annotated[
+        bool | None, _option("Whether it names its columns.", name="--header/--no-header")
+    ] = None,
     skip_rows: Annotated[int | None, _option("Lines to leave out at the top.")] = None,
     separator: Annotated[str | None, _option("One of , ; | tab space.")] = None,
     decimal: Annotated[str | None, _option("The decimal mark: a point or a comma.")] = None,
@@ -20,7 +19,7 @@ def _file_options(
     sheet: Annotated[str | None, _option("The sheet to read.")] = None,
     date_order: Annotated[str | None, _option("dmy, mdy or ymd, for dates such as 01/02/2024.")] = None,
     multiline: Annotated[
-        bool | None, _option("Whether quoted values run over lines.", "--multiline/--no-multiline")
+        bool | None, _option("Whether quoted values run over lines.", name="--multiline/--no-multiline")
     ] = None,
 ) -> Any:
     from solvers.tabular import FileOptions

@@ -1,12 +1,14 @@
-"""The arguments and flags that the commands about theorems share."""
+"""The arguments and flags that the commands share."""
 
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from dpbounds import validation
 from dpbounds.accounting.keywords import KINDS, OWN_KEYWORDS, VECTORS, WORDS
 from dpbounds.calibration.scope import keywords
 from dpbounds.errors import InputError
@@ -15,32 +17,39 @@ from dpbounds_cli import user_code
 from dpbounds_cli.setting_help import helped
 
 Command = Callable[..., None]
-TheoremFile = Annotated[
-    str | None,
-    typer.Option(
-        "--theorem",
-        metavar="FILE.py[:NAME]",
-        help="A theorem of your own, in place of a setting. The file is run as Python code.",
-    ),
-]
-TheoremFiles = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--theorem",
-        metavar="FILE.py[:NAME]",
-        help="A theorem of your own, alone or beside the setting. The file is run as Python code.",
-    ),
-]
+
+
+def flag(text: str, metavar: str | None = None, *, name: str | None = None, panel: str | None = None) -> Any:
+    """An option. A switch needs its `name`, or typer would add a --no-NAME."""
+    return typer.Option(*[name] if name else [], help=text, metavar=metavar, rich_help_panel=panel)
+
+
+def value(text: str) -> Any:
+    """A number that is read as text, so that its errors are the library's own."""
+    return flag(text, "NUMBER")
+
+
+def argument(text: str, metavar: str | None = None) -> Any:
+    return typer.Argument(help=text, metavar=metavar, show_default=False)
+
+
+def _theorem(place: str) -> Any:
+    text = f"A theorem of your own, {place}. The file is run as Python code."
+    return flag(text, "FILE.py[:NAME]", name="--theorem")
+
+
+TheoremFile = Annotated[str | None, _theorem("in place of a setting")]
+TheoremFiles = Annotated[list[str] | None, _theorem("alone or beside the setting")]
 OwnSymbols = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=NUMBER", help="A value for one of that theorem's own symbols."),
+    list[str] | None, flag("A value for one of that theorem's own symbols.", "NAME=NUMBER", name="--set")
 ]
-Calibration = Annotated[str, typer.Option(help="tight, or paper for the printed noise.")]
 Method = Annotated[
-    str | None,
-    typer.Option(help="By default the paper's. Also iterated, phased-best, -primal, -dual, -response."),
+    str | None, flag("By default the paper's. Also iterated, phased-best, -primal, -dual, -response.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Json = Annotated[bool, flag("Print one JSON object and nothing else.", name="--json")]
+TradeOff = Annotated[str | None, flag("Draw the trade-off curve, as PDF, SVG or PNG.", "FILE")]
+Confidence = Annotated[str, value("The confidence of each bound.")]
+ModelFile = Annotated[Path, argument("A file from dpbounds fit.")]
 
 PARAMETERS = {
     "epsilon": "The privacy loss.",
@@ -90,7 +99,7 @@ def _expanded(
 ) -> Command:
     @functools.wraps(command)
     def with_flags(**values: Any) -> None:
-        gathered = gather(**{flag.name: values.pop(flag.name) for flag in flags})
+        gathered = gather(**{each.name: values.pop(each.name) for each in flags})
         command(**values, **{name: gathered})
 
     own = [each for each in inspect.signature(command).parameters.values() if each.name != name]
@@ -105,9 +114,17 @@ def given(**flags: Any) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
-def value(description: str, metavar: str = "NUMBER") -> Any:
-    """An option that is read as text, so that its errors are the library's own."""
-    return typer.Option(help=description, metavar=metavar)
+def taken_by(function: Callable[..., Any], flags: Mapping[str, Any], **others: Any) -> dict[str, Any]:
+    """Those of a command's flags that are arguments of the library's function, and any `others`."""
+    return {name: flags[name] for name in inspect.signature(function).parameters if name in flags} | others
+
+
+def output_format(form: str | None, as_json: bool, formats: Sequence[str]) -> str:
+    """What --format and --json ask for. By default it is the first."""
+    form = validation.choice("--format", form or ("json" if as_json else formats[0]), formats)
+    if as_json and form != "json":
+        raise InputError(f"--json cannot be used with --format {form}")
+    return form
 
 
 def setting_or_theorem(setting: str | None, file: str | None) -> str | Theorem:
@@ -134,9 +151,8 @@ def own_symbols(
     subject: str | Theorem | list[str | Theorem], assignments: list[str] | None
 ) -> dict[str, str]:
     """The values that --set gives, as text."""
-    theorems = [
-        each for each in (subject if isinstance(subject, list) else [subject]) if isinstance(each, Theorem)
-    ]
+    subjects = subject if isinstance(subject, list) else [subject]
+    theorems = [each for each in subjects if isinstance(each, Theorem)]
     known = list({name: None for each in theorems for name in keywords(each) if name not in PARAMETERS})
     values: dict[str, str] = {}
     for assignment in assignments or ():
@@ -180,9 +196,8 @@ def keyword_arguments(subject: str | Theorem, parameters: Mapping[str, str]) -> 
 
 
 def _flag(name: str, text: str) -> inspect.Parameter:
-    flag = f"--{name.replace('_', '-')}"
     panel = "DP-SGD and other mechanisms" if name in MECHANISM_PARAMETERS else "Public numbers"
     metavar = "NAME" if name in WORDS else "X[,X...]" if name in VECTORS else "NUMBER"
-    option = typer.Option(flag, help=text, metavar=metavar, rich_help_panel=panel)
+    option = flag(text, metavar, name=f"--{name.replace('_', '-')}", panel=panel)
     keyword = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, keyword, default=None, annotation=Annotated[str | None, option])

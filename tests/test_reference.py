@@ -56,7 +56,7 @@ def parameters(thing):
 def undocumented(thing):
     """The parameters that are not described, either here or in the class that the docstring refers to."""
     holders = [thing, thing.all_members.get("__init__")] if thing.is_class else [thing]
-    if thing.docstring and (other := re.search(r"are those\s+of `(\w+)`", thing.docstring.value)):
+    if thing.docstring and (other := re.search(r"are those\s+of `([\w.]+)`", thing.docstring.value)):
         holders.append(defined(thing.package[other[1]]))
     sections = [section for each in holders if each and each.docstring for section in each.docstring.parsed]
     described = {

@@ -17,7 +17,7 @@ from dpbounds.report import plots
 from dpbounds.report.escaping import printable
 from dpbounds.spec.catalogue import METHODS
 from dpbounds_cli import display, formulas, options
-from dpbounds_cli.options import given, value
+from dpbounds_cli.options import argument, flag, given, value
 
 _SETTINGS = (*METHODS, *SETTINGS)
 
@@ -26,16 +26,13 @@ _SETTINGS = (*METHODS, *SETTINGS)
 def audit(
     parameters: dict[str, str],
     target: Annotated[
-        str | None,
-        typer.Argument(
-            help=f"CLAIMS.toml, MODEL.json, a ledger, or one of {', '.join(_SETTINGS)}.", show_default=False
-        ),
+        str | None, argument(f"CLAIMS.toml, MODEL.json, a ledger, or one of {', '.join(_SETTINGS)}.")
     ] = None,
     theorem: options.TheoremFile = None,
     own: options.OwnSymbols = None,
     sigma: Annotated[
         str | None,
-        value(
+        flag(
             "Standard deviation, or dp-sgd's multiplier: one for all releases, or one each, x first.",
             "S[,S...]",
         ),
@@ -48,27 +45,23 @@ def audit(
     least: formulas.Least = None,
     clip_norm: formulas.ClipNorm = None,
     tolerance: Annotated[
-        str | None, value("The solver's accuracy; by default what dpbounds certifies.", "T[,T...]")
+        str | None, flag("The solver's accuracy; by default what dpbounds certifies.", "T[,T...]")
     ] = None,
     tolerance_kind: Annotated[
-        str | None, value("distance (the default), gradient, gap or plan.", "KIND")
+        str | None, flag("distance (the default), gradient, gap or plan.", "KIND")
     ] = None,
-    failure: Annotated[
-        str | None, value("Probability that one solve misses the tolerance.", "NUMBER")
-    ] = None,
-    repeats: Annotated[
-        str | None, value("Runs on the same data that the claim must cover.", "NUMBER")
-    ] = None,
+    failure: Annotated[str | None, value("Probability that one solve misses the tolerance.")] = None,
+    repeats: Annotated[str | None, value("Runs on the same data that the claim must cover.")] = None,
     calibration: Annotated[
-        str | None, value("tight (the default), or paper to assume the paper's solver.", "NAME")
+        str | None, flag("tight (the default), or paper to assume the paper's solver.", "NAME")
     ] = None,
     method: options.Method = None,
     neighbours: Annotated[
-        str | None, value("replace or add-remove; by default the setting's usual one.", "NAME")
+        str | None, flag("replace or add-remove; by default the setting's usual one.", "NAME")
     ] = None,
-    plot: Annotated[str | None, value("Draw the trade-off curve, as PDF, SVG or PNG.", "FILE")] = None,
+    plot: options.TradeOff = None,
     detail: Annotated[
-        bool, typer.Option("--detail", help="For a model or a ledger, every release and assumption.")
+        bool, flag("For a model or a ledger, every release and assumption.", name="--detail")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -78,47 +71,38 @@ def audit(
     """
     subject = options.setting_or_theorem(target, theorem)
     parameters |= options.own_symbols(subject, own)
-    names = {
-        "tolerance_kind": tolerance_kind,
-        "calibration": calibration,
-        "method": method,
-        "neighbours": neighbours,
-    }
+    names = given(
+        tolerance_kind=tolerance_kind, calibration=calibration, method=method, neighbours=neighbours
+    )
+    parameters |= given(failure=failure, repeats=repeats)
+    lists = given(sigma=sigma, tolerance=tolerance)
     flags = {"sigma_formula": sigma_formula, "scale_formula": scale_formula, "where": where, "let": let}
     flags |= {"symbols": symbols, "least": least, "clip_norm": clip_norm}
     if flags := {name: each for name, each in flags.items() if each not in (None, [])}:
         if plot is not None:
             raise InputError("--plot draws one claim, so it needs --sigma")
-        parameters |= given(failure=failure, repeats=repeats, sigma=sigma, tolerance=tolerance)
-        found = formulas.audited(subject, flags, parameters, given(**names))
+        found = formulas.audited(subject, flags, parameters | lists, names)
         display.conclude(found, as_json, found.passed)
         return
-    arguments = {
-        **options.keyword_arguments(subject, {**parameters, **given(failure=failure, repeats=repeats)}),
-        **{
-            name: options.numbers(name, text)
-            for name, text in given(sigma=sigma, tolerance=tolerance).items()
-        },
-        **given(**names),
-    }
+    arguments = options.keyword_arguments(subject, parameters)
+    arguments |= {name: options.numbers(name, text) for name, text in lists.items()} | names
     if plot is not None:
         plots.file_format(plot)
     if not isinstance(subject, str) or subject in _SETTINGS:
         result: Audit | list[tuple[str, Audit]] = dpbounds.audit(subject, **arguments)
     else:
         result = _audit_file(subject, arguments)
-    if isinstance(result, Audit) and any(isinstance(each, LossAssumption) for each in result.assumptions):
+    if not isinstance(result, Audit):
+        if plot is not None:
+            raise InputError("--plot draws one claim, not a batch")
+        raise typer.Exit(0 if _show_batch(result, as_json) else 1)
+    if any(isinstance(each, LossAssumption) for each in result.assumptions):
         from proofs_check import prove_again
 
         result = prove_again(result)
     if plot is not None:
-        if not isinstance(result, Audit):
-            raise InputError("--plot draws one claim, not a batch")
         result.plot(plot)
-    if isinstance(result, Audit):
-        display.conclude(result, as_json, result.passed, None if as_json else result.text(detail))
-    elif not _show_batch(result, as_json):
-        raise typer.Exit(1)
+    display.conclude(result, as_json, result.passed, None if as_json else result.text(detail))
 
 
 def _audit_file(path: str, arguments: dict[str, Any]) -> Audit | list[tuple[str, Audit]]:
@@ -126,13 +110,13 @@ def _audit_file(path: str, arguments: dict[str, Any]) -> Audit | list[tuple[str,
     if not (is_json or path.lower().endswith(".toml") or os.path.exists(path)):
         raise InputError(f"setting must be one of {', '.join(_SETTINGS)}, or a file; got {path!r}")
     if arguments:
-        flag = next(iter(arguments)).replace("_", "-")
-        raise InputError(f"--{flag} is for a setting; a file is audited from its own numbers alone")
+        name = next(iter(arguments)).replace("_", "-")
+        raise InputError(f"--{name} is for a setting; a file is audited from its own numbers alone")
     from solvers.tabular.files.formats.source import naming
     from solvers.tabular.files.schema.parsing import parse_toml
     from solvers.tabular.models.consistency import audit_model
     from solvers.tabular.models.json_files import parse_json, read_text
-    from solvers.tabular.models.paths import is_database
+    from solvers.tabular.models.outputs import is_database
 
     if is_database(path):
         return dpbounds.audit(dpbounds.Budget.open(path))

@@ -11,27 +11,27 @@ import dpbounds
 from dpbounds import InputError
 from dpbounds.report import plots
 from dpbounds_cli import display, options, user_code
-from dpbounds_cli.options import value
+from dpbounds_cli.options import argument, flag, value
 
 
 def audit_code(
-    target: Annotated[str, typer.Argument(metavar="FILE.py:FUNCTION", help="Called as FUNCTION(X, y).")],
+    target: Annotated[str, argument("Called as FUNCTION(X, y).", "FILE.py:FUNCTION")],
     epsilon: Annotated[str | None, value("The claimed privacy loss.")] = None,
     delta: Annotated[str | None, value("The claimed additive slack in the guarantee; may be 0.")] = None,
-    neighbours: Annotated[str, value("replace, or add-remove.", "NAME")] = "replace",
+    neighbours: Annotated[str, flag("replace, or add-remove.", "NAME")] = "replace",
     sensitivity: Annotated[str | None, value("The claimed Euclidean sensitivity of the output.")] = None,
-    shape: Annotated[str | None, value("Build data of this many rows and columns.", "N,D")] = None,
-    data: Annotated[str | None, value("Or plant canaries in these arrays X and y.", "FILE.npz")] = None,
-    pair: Annotated[tuple[str, str] | None, value("Or use these two neighbours.", "A.npz B.npz")] = None,
+    shape: Annotated[str | None, flag("Build data of this many rows and columns.", "N,D")] = None,
+    data: Annotated[str | None, flag("Or plant canaries in these arrays X and y.", "FILE.npz")] = None,
+    pair: Annotated[tuple[str, str] | None, flag("Or use these two neighbours.", "A.npz B.npz")] = None,
     data_norm: Annotated[str | None, value("The declared bound on the norm of a row.")] = None,
-    labels: Annotated[str | None, value("The classes, or the two ends of a range.", "A,B[,...]")] = None,
-    within_norm: Annotated[bool, typer.Option("--within-norm", help="Try no row beyond the norm.")] = False,
+    labels: Annotated[str | None, flag("The classes, or the two ends of a range.", "A,B[,...]")] = None,
+    within_norm: Annotated[bool, flag("Try no row beyond the norm.", name="--within-norm")] = False,
     noise_free: Annotated[
-        str | None, value("The same training with its noise off or its seed fixed.", "[FILE.py:]FUNCTION")
+        str | None, flag("The same training with its noise off or its seed fixed.", "[FILE.py:]FUNCTION")
     ] = None,
     runs: Annotated[str, value("Calls to the function, in all.")] = "10000",
-    confidence: Annotated[str, value("The confidence of each bound.")] = "0.99",
-    plot: Annotated[str | None, value("Draw the trade-off curve, as PDF, SVG or PNG.", "FILE")] = None,
+    confidence: options.Confidence = "0.99",
+    plot: options.TradeOff = None,
     as_json: options.Json = False,
 ) -> None:
     """Run training code on neighbouring data sets. Exits with 1 if that refutes its privacy."""
@@ -51,10 +51,7 @@ def audit_code(
             own_file = "" if ":" in noise_free else f"{target.rpartition(':')[0]}:"
             arguments["noise_free"] = user_code.function(module, own_file + noise_free)
         report = dpbounds.audit_code(train, neighbours=neighbours, beyond_norm=not within_norm, **arguments)
-    if as_json:
-        display.print_json(report.to_dict())
-    else:
-        print(report)
+    display.show(as_json, report.to_dict(), report)
     if plot is not None:
         try:
             report.plot(plot)

@@ -3,36 +3,27 @@
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-import typer
-
 import dpbounds
 from dpbounds import digits
 from dpbounds.accounting.calibrating import SOUGHT
 from dpbounds.report.escaping import assignments
 from dpbounds.spec.catalogue import METHODS
 from dpbounds_cli import display, options
+from dpbounds_cli.options import argument, flag
 
 
 @options.mechanism_flags
 def calibrate(
     parameters: dict[str, str],
-    setting: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[SETTING]", help=f"One of {', '.join([*METHODS, *SOUGHT])}.", show_default=False
-        ),
-    ] = None,
+    setting: Annotated[str | None, argument(f"One of {', '.join([*METHODS, *SOUGHT])}.", "[SETTING]")] = None,
     theorem: options.TheoremFile = None,
     own: options.OwnSymbols = None,
-    calibration: options.Calibration = "tight",
+    calibration: Annotated[str, flag("tight, or paper for the printed noise.")] = "tight",
     method: options.Method = None,
     neighbours: Annotated[
-        str | None,
-        typer.Option(help="replace, or add-remove with a public n, which is the default for dp-sgd."),
+        str | None, flag("replace, or add-remove with a public n, which is the default for dp-sgd.")
     ] = None,
-    repeats: Annotated[
-        str | None, typer.Option(help="Runs of a mechanism that the budget must cover.", metavar="NUMBER")
-    ] = None,
+    repeats: Annotated[str | None, flag("Runs of a mechanism that the budget must cover.", "NUMBER")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Derive the noise, the solver tolerance and the utility bounds from public numbers."""
@@ -42,12 +33,8 @@ def calibrate(
     arguments |= options.given(neighbours=neighbours)
     found: dpbounds.Plan | dpbounds.Calibration
     found = dpbounds.calibrate(subject, calibration=calibration, method=method, **arguments)
-    if as_json:
-        display.print_json(found.to_dict())
-    elif isinstance(found, dpbounds.Plan):
-        print(display.plan_text(found))
-    else:
-        print("\n".join(_lines(found.to_dict())))
+    lines = [display.plan_text(found)] if isinstance(found, dpbounds.Plan) else _lines(found.to_dict())
+    display.show(as_json, found.to_dict(), *lines)
 
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:

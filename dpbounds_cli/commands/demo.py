@@ -8,7 +8,4 @@ def demo(as_json: options.Json = False) -> None:
     from dpbounds_cli import demonstration
 
     outcome = demonstration.run()
-    if as_json:
-        display.print_json({**outcome, "plan": outcome["plan"].to_dict()})
-    else:
-        print(demonstration.text(outcome))
+    display.show(as_json, {**outcome, "plan": outcome["plan"].to_dict()}, demonstration.text(outcome))

@@ -4,48 +4,38 @@ import os
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-import typer
-
 from dpbounds import Budget, InputError, digits
 from dpbounds.report.escaping import printable
 from dpbounds_cli import display, options
+from dpbounds_cli.options import argument, flag
 
 
 def ledger(
-    file: Annotated[str, typer.Argument(help="The ledger file.", show_default=False)],
-    epsilon: Annotated[float | None, typer.Option(help="The total epsilon of a new ledger.")] = None,
-    delta: Annotated[float | None, typer.Option(help="Its total delta.")] = None,
-    neighbours: Annotated[str | None, typer.Option(help="replace (the default) or add-remove.")] = None,
-    unit: Annotated[str | None, typer.Option(help="record (the default) or person.")] = None,
+    file: Annotated[str, argument("The ledger file.")],
+    epsilon: Annotated[float | None, flag("The total epsilon of a new ledger.")] = None,
+    delta: Annotated[float | None, flag("Its total delta.")] = None,
+    neighbours: Annotated[str | None, flag("replace (the default) or add-remove.")] = None,
+    unit: Annotated[str | None, flag("record (the default) or person.")] = None,
     reserve_epsilon: Annotated[
-        float | None,
-        typer.Option(help="A part of epsilon to keep for pure releases, such as Laplace counts."),
+        float | None, flag("A part of epsilon to keep for pure releases, such as Laplace counts.")
     ] = None,
     reserve_delta: Annotated[
-        float | None, typer.Option(help="A part of delta to keep for releases that are not Gaussian.")
+        float | None, flag("A part of delta to keep for releases that are not Gaussian.")
     ] = None,
-    split: Annotated[
-        int | None, typer.Option(help="Also give the epsilon for each of so many equal fits.")
-    ] = None,
+    split: Annotated[int | None, flag("Also give the epsilon for each of so many equal fits.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Show what a privacy budget has spent. With --epsilon and --delta, create it if it does not exist."""
     if split is not None and split < 1:
         raise InputError(f"split must be at least 1; got {split}")
-    terms = {
-        "neighbours": neighbours,
-        "unit": unit,
-        "reserve_epsilon": reserve_epsilon,
-        "reserve_delta": reserve_delta,
-    }
-    budget = _budget(file, epsilon, delta, {name: x for name, x in terms.items() if x is not None})
+    terms = options.given(
+        neighbours=neighbours, unit=unit, reserve_epsilon=reserve_epsilon, reserve_delta=reserve_delta
+    )
+    budget = _budget(file, epsilon, delta, terms)
     document = budget.to_dict()
     if split is not None:
         document["split"] = {"fits": split, **budget.split(split)}
-    if as_json:
-        display.print_json(document)
-    else:
-        print("\n".join(_lines(document)))
+    display.show(as_json, document, *_lines(document))
 
 
 def _budget(file: str, epsilon: float | None, delta: float | None, terms: dict[str, Any]) -> Budget:
@@ -85,11 +75,6 @@ def _lines(document: dict[str, Any]) -> Iterator[str]:
 def _row(entry: dict[str, Any]) -> tuple[str, ...]:
     about = f" ({entry['output']}, target {entry['target']})" if entry["output"] else ""
     label = printable(f"{entry['label']}{about}")
-    privacy = (digits.up(entry["epsilon"]), digits.up(entry["delta"]))
-    return (
-        entry["time"],
-        *privacy,
-        "-" if entry["pure_epsilon"] else f"{entry['share']:.2%}",
-        "secure" if entry["private"] else "seeded",
-        label,
-    )
+    share = "-" if entry["pure_epsilon"] else f"{entry['share']:.2%}"
+    noise = "secure" if entry["private"] else "seeded"
+    return entry["time"], digits.up(entry["epsilon"]), digits.up(entry["delta"]), share, noise, label

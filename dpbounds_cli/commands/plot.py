@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import dpbounds
 from dpbounds import validation
 from dpbounds.accounting.keywords import SETTINGS, USUAL_NEIGHBOURS
@@ -19,6 +17,7 @@ from dpbounds.report.tables.sweep import plan_at
 from dpbounds.spec.catalogue import METHODS
 from dpbounds_cli import options
 from dpbounds_cli.commands.table import Calibrations, Relations, Repeats, Sigmas, swept
+from dpbounds_cli.options import argument, flag
 
 _KIND = (
     "noise: sigma and the bounds against one number. privacy: the plan's epsilon-delta curve. "
@@ -32,33 +31,22 @@ _AGAINST = "The number on the horizontal axis; by default the first that is a co
 @options.mechanism_flags
 def plot(
     parameters: dict[str, str],
-    out: Annotated[Path, typer.Option(help="The file to write: .pdf, .svg or .png.", show_default=False)],
-    setting: Annotated[
-        str | None, typer.Argument(metavar="[SETTING|MODEL.json]", help=_SUBJECT, show_default=False)
-    ] = None,
+    out: Annotated[Path, flag("The file to write: .pdf, .svg or .png.")],
+    setting: Annotated[str | None, argument(_SUBJECT, "[SETTING|MODEL.json]")] = None,
     theorem: options.TheoremFiles = None,
     own: options.OwnSymbols = None,
-    kind: Annotated[str, typer.Option(help=_KIND)] = "noise",
-    against: Annotated[str | None, typer.Option(help=_AGAINST, show_default=False)] = None,
+    kind: Annotated[str, flag(_KIND)] = "noise",
+    against: Annotated[str | None, flag(_AGAINST)] = None,
     calibration: Calibrations = "tight",
     method: options.Method = None,
     neighbours: Relations = None,
     sigma: Sigmas = None,
     repeats: Repeats = None,
-    column: Annotated[list[str] | None, typer.Option(help=_COLUMN, show_default=False)] = None,
+    column: Annotated[list[str] | None, flag(_COLUMN)] = None,
 ) -> None:
     """Plot noise and bounds over a range, such as --n 1e3,1e8, a privacy curve, or a model's effects."""
     if setting and setting not in (*METHODS, *SETTINGS) and (Path(setting).suffix or Path(setting).exists()):
-        given = [
-            *parameters.values(),
-            against,
-            method,
-            neighbours,
-            sigma,
-            repeats,
-            theorem or None,
-            own or None,
-        ]
+        given = [*parameters.values(), against, method, neighbours, sigma, repeats, theorem or own or None]
         if any(each is not None for each in given) or (kind, calibration) != ("noise", "tight"):
             raise InputError("a model is drawn from its file alone: give only --out and --column")
         from solvers.tabular import plot_effects

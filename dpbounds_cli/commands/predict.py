@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from dpbounds_cli import display, layout, options
+from dpbounds_cli.options import argument, flag
 from solvers import tabular
 
 _CELLS_AT_ONCE = 2**17
@@ -14,15 +15,15 @@ _CELLS_AT_ONCE = 2**17
 @layout.file_flags
 def predict(
     file: Any,
-    model: Annotated[Path, typer.Argument(help="A file from dpbounds fit.", show_default=False)],
-    data: Annotated[Path, typer.Argument(help="Records; the target may be absent.", show_default=False)],
-    out: Annotated[Path | None, typer.Option(help="The CSV file to write, in place of printing it.")] = None,
+    model: options.ModelFile,
+    data: Annotated[Path, argument("Records; the target may be absent.")],
+    out: Annotated[Path | None, flag("The CSV file to write, in place of printing it.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Predict each record, as CSV in the file's order. A prediction is as sensitive as its record."""
     from dpbounds_cli.progress import progress
     from solvers.tabular.files import predictions_csv, write_atomically
-    from solvers.tabular.models.paths import check_output
+    from solvers.tabular.models.outputs import check_output
     from solvers.tabular.models.predictions import prediction_columns
 
     if out is not None:
@@ -37,10 +38,8 @@ def predict(
     )
     if out is not None:
         write_atomically(out, pieces)
-        if as_json:
-            display.print_json({"records": len(scores), "out": str(out)})
-        else:
-            print(f"Wrote {out}: {len(scores):,} predictions")
+        count = len(scores)
+        display.show(as_json, {"records": count, "out": str(out)}, f"Wrote {out}: {count:,} predictions")
     elif as_json:
         columns = {name: column.tolist() for name, column in prediction_columns(loaded, scores).items()}
         display.print_json({"records": len(scores), "predictions": columns.pop("prediction"), **columns})

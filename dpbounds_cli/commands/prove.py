@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from dpbounds import InputError
 from dpbounds_cli import display, options, user_code
+from dpbounds_cli.options import argument, flag
 
 _TOPIC = (
     "A setting, a theorem's id, fits, rules, gradients, rounding, losses or errata. By default, everything."
@@ -14,30 +13,15 @@ _TOPIC = (
 
 
 def prove(
-    topic: Annotated[str | None, typer.Argument(help=_TOPIC, show_default=False)] = None,
+    topic: Annotated[str | None, argument(_TOPIC)] = None,
     theorem: options.TheoremFile = None,
-    formulas: Annotated[
-        bool, typer.Option("--formulas", help="Show each step's hypotheses and claims.")
-    ] = False,
-    slack: Annotated[
-        bool, typer.Option("--slack", help="Find how far each closing constant can fall.")
-    ] = False,
-    solver: Annotated[
-        str, typer.Option("--solver", help="z3, or z3,cvc5 to have cvc5 decide each step too.")
-    ] = "z3",
-    smtlib: Annotated[
-        Path | None, typer.Option("--smtlib", help="Write every step's SMT-LIB questions to this file.")
-    ] = None,
-    loss: Annotated[
-        str | None,
-        typer.Option("--loss", metavar="EXPR", help="Prove a loss of the score s and the target y instead."),
-    ] = None,
-    target_range: Annotated[
-        str | None, typer.Option("--target-range", metavar="LOW,HIGH", help="The targets of that loss.")
-    ] = None,
-    cap: Annotated[
-        float | None, typer.Option("--cap", help="Clip its derivative here. By default, only if unbounded.")
-    ] = None,
+    formulas: Annotated[bool, flag("Show each step's hypotheses and claims.", name="--formulas")] = False,
+    slack: Annotated[bool, flag("Find how far each closing constant can fall.", name="--slack")] = False,
+    solver: Annotated[str, flag("z3, or z3,cvc5 to have cvc5 decide each step too.")] = "z3",
+    smtlib: Annotated[Path | None, flag("Write every step's SMT-LIB questions to this file.")] = None,
+    loss: Annotated[str | None, flag("Prove a loss of the score s and the target y instead.", "EXPR")] = None,
+    target_range: Annotated[str | None, flag("The targets of that loss.", "LOW,HIGH")] = None,
+    cap: Annotated[float | None, flag("Clip its derivative here. By default, only if unbounded.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Check the proofs, and show which steps are proved, assumed or refuted."""

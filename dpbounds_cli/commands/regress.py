@@ -2,28 +2,19 @@
 
 import json
 import math
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from dpbounds import InputError, validation
+from dpbounds import InputError
 from dpbounds_cli import charging, display, layout, options
+from dpbounds_cli.options import argument, flag
 from solvers import tabular
 
 _FORMATS = ("text", "markdown", "latex", "csv", "json")
 
 
-def _column(text: str) -> Any:
-    return typer.Option(help=text, metavar="COLUMN")
-
-
-def _output(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Output", show_default=False)
-
-
-def _planning(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Before spending", metavar="N")
+_output, _planning = partial(flag, panel="Output"), partial(flag, metavar="N", panel="Before spending")
 
 
 @layout.file_flags
@@ -31,29 +22,27 @@ def _planning(text: str) -> Any:
 def regress(
     file: Any,
     charge: dict[str, Any],
-    epsilon: Annotated[float, typer.Option(help=options.PARAMETERS["epsilon"])],
-    delta: Annotated[float, typer.Option(help=options.PARAMETERS["delta"])],
-    data: Annotated[Path | None, typer.Argument(help="The private records.", show_default=False)] = None,
-    formula: Annotated[
-        str | None, typer.Argument(help='Such as "y ~ a + log(b) + a:b".', show_default=False)
+    epsilon: Annotated[float, charging.EPSILON],
+    delta: Annotated[float, charging.DELTA],
+    data: Annotated[Path | None, argument("The private records.")] = None,
+    formula: Annotated[str | None, argument('Such as "y ~ a + log(b) + a:b".')] = None,
+    family: Annotated[str, flag("linear, logistic, poisson or quantile.")] = "linear",
+    quantile: Annotated[float | None, flag("For --family quantile; by default 0.5.")] = None,
+    exposure: Annotated[str | None, flag("For --family poisson: the times at risk.", "COLUMN")] = None,
+    weights: Annotated[
+        str | None, flag("Survey weights. Strata and sampling units are not used.", "COLUMN")
     ] = None,
-    family: Annotated[str, typer.Option(help="linear, logistic, poisson or quantile.")] = "linear",
-    quantile: Annotated[float | None, typer.Option(help="For --family quantile; by default 0.5.")] = None,
-    exposure: Annotated[str | None, _column("For --family poisson: the times at risk.")] = None,
-    weights: Annotated[str | None, _column("Survey weights. Strata and sampling units are not used.")] = None,
     schema: Annotated[
-        Path | None, typer.Option(help="What is public about the columns. The rest is found privately.")
+        Path | None, flag("What is public about the columns. The rest is found privately.")
     ] = None,
-    level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
-    neighbours: Annotated[str, charging.budget_option("replace, or add-remove with --public-n.")] = "replace",
-    public_n: Annotated[
-        str | None, charging.budget_option("A public number near the count of records.", metavar="N")
-    ] = None,
+    level: Annotated[float, flag("The confidence level.")] = 0.95,
     out: Annotated[Path | None, _output("A file for the result, which `audit` checks.")] = None,
     form: Annotated[
-        str | None, _output("text (the default), markdown, latex, csv or json.", "--format")
+        str | None, _output("text (the default), markdown, latex, csv or json.", name="--format")
     ] = None,
-    ratios: Annotated[bool, _output("Odds or rate ratios in place of coefficients.", "--ratios")] = False,
+    ratios: Annotated[
+        bool, _output("Odds or rate ratios in place of coefficients.", name="--ratios")
+    ] = False,
     beside: Annotated[list[Path] | None, _output("A stored result to show beside this one.")] = None,
     plot: Annotated[Path | None, _output("A file for a forest plot: .pdf, .svg or .png.")] = None,
     caption: Annotated[str | None, _output("Plain text, for Markdown or LaTeX.")] = None,
@@ -64,46 +53,32 @@ def regress(
     as_json: options.Json = False,
 ) -> None:
     """Estimate a regression privately, with standard errors and intervals that include the noise."""
-    form = validation.choice("--format", form or ("json" if as_json else "text"), _FORMATS)
-    if as_json and form != "json":
-        raise InputError(f"--json cannot be used with --format {form}")
-    shared: dict[str, Any] = {"epsilon": epsilon, "delta": delta, "family": family, "neighbours": neighbours}
+    from solvers.tabular.models.outputs import check_plot
+
+    form = options.output_format(form, as_json, _FORMATS)
     if data is None and n is not None and terms is not None:
-        with charging.charging(regress, None, has_totals=False):
-            return _expect(shared | {"n": options.number("--n", n), "terms": terms}, form == "json")
+        neighbours = charge.get("neighbours", "replace")
+        numbers = options.taken_by(tabular.expected_width, locals(), n=options.number("--n", n))
+        with charging.charging(regress, {}):
+            return _expect(numbers, form == "json")
     if data is None or formula is None or n is not None or terms is not None:
         raise InputError("give DATA and FORMULA; or, for the width to expect, only --n and --terms")
-    count: Any = None if public_n is None else options.number("--public-n", public_n)
     ledger = charge.get("ledger")
-    with charging.charging(regress, ledger, has_totals="budget_epsilon" in charge):
-        earlier = [tabular.load_regression(each) for each in beside or ()]
-        _check_outputs(
-            earlier, family, ratios, plot, {"data": data, "schema": schema, "ledger": ledger, "result": out}
-        )
-        result = tabular.regress(
-            data,
-            formula,
-            **shared,
-            schema=schema,
-            quantile=quantile,
-            exposure=exposure,
-            weights=weights,
-            level=level,
-            file=file,
-            **charge,
-            out=out,
-            public_n=count,
-        )
+    with charging.charging(regress, charge):
+        # What would otherwise fail once the budget is spent is refused now.
+        if ratios and family not in ("logistic", "poisson"):
+            raise InputError("--ratios is for the families logistic and poisson")
+        if earlier := [tabular.load_regression(each) for each in beside or ()]:
+            tabular.regression_table([*earlier, earlier[0]], ratios=ratios)
+        check_plot(plot, {"data": data, "schema": schema, "ledger": ledger, "result": out})
+        result = tabular.regress(**options.taken_by(tabular.regress, locals(), **charge))
     with charging.printing(json.dumps(document := result.to_dict()), "regression.json"):
-        table = (
-            tabular.regression_table([*earlier, result], ratios=ratios)
-            if earlier
-            else result.summary(ratios=ratios)
-        )
+        table = result.summary(ratios=ratios)
+        if earlier:
+            table = tabular.regression_table([*earlier, result], ratios=ratios)
         if plot is not None:
             table.plot(plot)
-        claim = {name: result.privacy[name] for name in ("epsilon", "delta", "neighbours", "unit", "private")}
-        state = charging.ledger_state(ledger)
+        claim, state = charging.claim_of(result.privacy), charging.ledger_state(ledger)
         if form == "json":
             display.print_json(document | claim | {"ledger": state})
         elif form == "text":
@@ -111,22 +86,6 @@ def regress(
         else:
             print(table.to_csv() if form == "csv" else getattr(table, f"to_{form}")(caption=caption), end="")
     return None
-
-
-def _check_outputs(
-    earlier: list[Any], family: str, ratios: bool, plot: Path | None, inputs: dict[str, Any]
-) -> None:
-    """Refuse now what would otherwise fail once the budget is spent."""
-    if ratios and family not in ("logistic", "poisson"):
-        raise InputError("--ratios is for the families logistic and poisson")
-    if earlier:
-        tabular.regression_table([*earlier, earlier[0]], ratios=ratios)
-    if plot is not None:
-        from dpbounds.report.plots import file_format
-        from solvers.tabular.models.paths import check_output
-
-        file_format(plot)
-        check_output(plot, inputs)
 
 
 def _expect(numbers: dict[str, Any], as_json: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 
 from dpbounds import InputError
 from dpbounds_cli import charging, layout, options
+from dpbounds_cli.options import argument, flag
 
 
 class TaskName(StrEnum):
@@ -17,8 +19,7 @@ class TaskName(StrEnum):
     regression = "regression"
 
 
-def _private(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="From private records")
+_private = partial(flag, panel="From private records")
 
 
 @layout.file_flags
@@ -27,21 +28,18 @@ def schema(
     file: Any,
     charge: dict[str, Any],
     public_sample: Annotated[
-        Path,
-        typer.Argument(help="CSV, TSV, ARFF, LIBSVM, Parquet or xlsx. Without --epsilon it must be public."),
+        Path, argument("CSV, TSV, ARFF, LIBSVM, Parquet or xlsx. Without --epsilon it must be public.")
     ],
     target: Annotated[
-        str | None, typer.Option(help="The column to predict: a name, or a position from 1. Not for LIBSVM.")
+        str | None, flag("The column to predict: a name, or a position from 1. Not for LIBSVM.")
     ] = None,
-    task: Annotated[TaskName | None, typer.Option(help="By default, told from the target's values.")] = None,
-    group: Annotated[str | None, typer.Option(help="The column of groups, for a worst-group model.")] = None,
+    task: Annotated[TaskName | None, flag("By default, told from the target's values.")] = None,
+    group: Annotated[str | None, flag("The column of groups, for a worst-group model.")] = None,
     epsilon: Annotated[float | None, _private("Draw the schema up privately, at this privacy loss.")] = None,
-    delta: Annotated[float | None, _private("The additive slack in the guarantee; well below 1/n.")] = None,
-    partial: Annotated[Path | None, _private("What is known already. It costs nothing.", "--schema")] = None,
-    neighbours: Annotated[
-        str | None, _private("replace, the default, or add-remove with --public-n.")
+    delta: Annotated[float | None, _private(options.PARAMETERS["delta"])] = None,
+    known: Annotated[
+        Path | None, _private("What is known already. It costs nothing.", name="--schema")
     ] = None,
-    public_n: Annotated[str | None, _private("A public number near the count of records.")] = None,
 ) -> None:
     """Print a schema as TOML: drafted from a public sample, or with --epsilon drawn up privately."""
     from solvers import tabular
@@ -50,34 +48,21 @@ def schema(
     from solvers.tabular.files.schema.summary import id_rule
 
     kind: Any = task.value if task else None
-    if (epsilon, delta, partial, neighbours, public_n) == (None,) * 5 and charge.keys() <= {"person"}:
+    if (epsilon, delta, known) == (None, None, None) and charge.keys() <= {"person"}:
         drafted = draft(public_sample, target=target, task=kind, group=group, options=file, **charge)
         _print(drafted.toml, [*drafted.notes, f"Warning: {drafted.warning}"])
         return
     if epsilon is None or delta is None or target is None:
         raise InputError("a private schema needs --target, --epsilon and --delta")
-    count: Any = None if public_n is None else options.number("--public-n", public_n)
-    ledger = charge.get("ledger")
-    neighbours = neighbours or "replace"
-    with charging.charging(schema, ledger, has_totals="budget_epsilon" in charge):
-        found = tabular.private_schema(
-            public_sample,
-            target,
-            epsilon=epsilon,
-            delta=delta,
-            schema=partial,
-            task=kind,
-            group=group,
-            file=file,
-            neighbours=neighbours,
-            public_n=count,
-            **charge,
-        )
+    arguments = options.taken_by(tabular.private_schema, locals(), task=kind, schema=known, **charge)
+    with charging.charging(schema, charge):
+        found = tabular.private_schema(public_sample, **arguments)
+    neighbours = charge.get("neighbours", "replace")
     claim = {"epsilon": epsilon, "delta": delta, "neighbours": neighbours, "private": not found.seeded}
     claim |= {"unit": found.privacy_unit, "ids": id_rule(found)}
-    toml = render_private(found, epsilon, delta, neighbours, private=not found.seeded)
+    toml = render_private(found, epsilon, delta, neighbours)
     with charging.printing(toml, "schema.toml"):
-        _print(toml, charging.privacy_lines(claim, charging.ledger_state(ledger)))
+        _print(toml, charging.privacy_lines(claim, charging.ledger_state(charge.get("ledger"))))
 
 
 def _print(toml: str, notes: Iterable[str]) -> None:

@@ -5,11 +5,10 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from dpbounds.errors import InputError
 from dpbounds.report.escaping import printable
 from dpbounds_cli import charging, display, layout, options
+from dpbounds_cli.options import argument, flag
 
 _NOT_PRIVATE = "Scores on private data are not private: they have no noise, and no budget covers them."
 
@@ -17,27 +16,20 @@ _NOT_PRIVATE = "Scores on private data are not private: they have no noise, and 
 @layout.file_flags
 def score(
     file: Any,
-    model: Annotated[Path, typer.Argument(help="A file from dpbounds fit.", show_default=False)],
-    data: Annotated[Path, typer.Argument(help="Records with their targets.", show_default=False)],
-    epsilon: Annotated[
-        float | None, typer.Option(help="Add noise, so that the figures may be published.")
-    ] = None,
-    delta: Annotated[
-        float | None, typer.Option(help="The additive slack in the guarantee; well below 1/n.")
-    ] = None,
+    model: options.ModelFile,
+    data: Annotated[Path, argument("Records with their targets.")],
+    epsilon: Annotated[float | None, flag("Add noise, so that the figures may be published.")] = None,
+    delta: Annotated[float | None, charging.DELTA] = None,
     person: Annotated[
-        str | None,
-        typer.Option(help="The column of ids, to protect people; by default the model's.", metavar="COLUMN"),
+        str | None, flag("The column of ids, to protect people; by default the model's.", "COLUMN")
     ] = None,
     exact_ids: charging.ExactIds = False,
-    neighbours: Annotated[
-        str | None, typer.Option(help="replace or add-remove; by default the model's.")
-    ] = None,
+    neighbours: Annotated[str | None, flag("replace or add-remove; by default the model's.")] = None,
     plot: Annotated[
-        Path | None, typer.Option(help="Draw accuracy against the gaps between groups: .pdf, .svg or .png.")
+        Path | None, flag("Draw accuracy against the gaps between groups: .pdf, .svg or .png.")
     ] = None,
     beside: Annotated[
-        list[Path] | None, typer.Option(help="Another model for --plot. Repeat it for more.", metavar="MODEL")
+        list[Path] | None, flag("Another model for --plot. Repeat it for more.", "MODEL")
     ] = None,
     ledger: charging.Ledger = None,
     label: charging.Label = None,
@@ -45,6 +37,7 @@ def score(
     as_json: options.Json = False,
 ) -> None:
     """Print a model's accuracy, AUC and gaps, or its R squared. Without --epsilon they are not private."""
+    flags = dict(locals())
     from dpbounds_cli.progress import progress
     from solvers.tabular import load_model
     from solvers.tabular.files.schema.summary import id_rule
@@ -54,20 +47,9 @@ def score(
         raise InputError("--beside adds a model to the plot: give --plot too")
     if plot is not None and epsilon is not None:
         raise InputError("--plot draws exact scores. For private ones, pass them to tabular.plot_fairness")
-    with charging.charging(score, ledger, has_totals=True), progress() as report:
-        figures = (loaded := load_model(model)).score(
-            data,
-            epsilon=epsilon,
-            delta=delta,
-            person=person,
-            exact_ids=exact_ids,
-            ledger=ledger,
-            label=label,
-            neighbours=neighbours,
-            seed=seed,
-            file=file,
-            progress=report,
-        )
+    with charging.charging(score, flags), progress() as report:
+        loaded = load_model(model)
+        figures = loaded.score(**options.taken_by(loaded.score, flags), progress=report)
     if figures.get("unit") == "person":
         figures["ids"] = id_rule(scored_by(loaded.schema, person, exact_ids))
     if plot is not None:
@@ -76,25 +58,20 @@ def score(
         _show_exact(figures, as_json)
         return
     with charging.printing(json.dumps(figures), "score.json"):
-        if as_json:
-            display.print_json({**figures, "ledger": charging.ledger_state(ledger)})
-        else:
-            rows = [
-                (name, _with_interval(figures, name)) for name in figures if f"{name}_interval" in figures
-            ]
-            print(display.columns(rows, indent=""))
-            print(*charging.privacy_lines(figures, charging.ledger_state(ledger)), sep="\n")
+        rows = [(name, _with_interval(figures, name)) for name in figures if f"{name}_interval" in figures]
+        state = charging.ledger_state(ledger)
+        lines = display.columns(rows, indent=""), *charging.privacy_lines(figures, state)
+        display.show(as_json, {**figures, "ledger": state}, *lines)
 
 
 def _draw(model: Path, figures: dict[str, Any], others: list[Path], data: Path, file: Any, out: Path) -> None:
     from solvers.tabular import load_model, plot_fairness
-    from solvers.tabular.models.paths import check_output
+    from solvers.tabular.models.outputs import check_output
 
     for each in (model, *others):
         check_output(out, {"model": each, "data": data})
-    scores = {str(model): [figures]} | {
-        str(each): [load_model(each).score(data, file=file)] for each in others
-    }
+    scores = {str(model): [figures]}
+    scores |= {str(each): [load_model(each).score(data, file=file)] for each in others}
     for name, (found,) in scores.items():
         if found.get("equalized_odds_gap") is None:
             raise InputError(
@@ -119,8 +96,7 @@ def _show_exact(figures: dict[str, Any], as_json: bool) -> None:
     worst, records = figures.pop("worst_group", None), figures.pop("records")
     rows = [(name, "undefined for these records" if x is None else f"{x:.4f}") for name, x in figures.items()]
     if worst:
-        rows.append(
-            ("worst_group", printable("{group}, class {class} ({records:,} records)".format(**worst)))
-        )
+        cell = "{group}, class {class} ({records:,} records)".format(**worst)
+        rows.append(("worst_group", printable(cell)))
     print(display.columns([*rows, ("records", f"{records:,}")], indent=""))
     print(_NOT_PRIVATE)

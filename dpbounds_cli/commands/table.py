@@ -4,57 +4,51 @@ import sys
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-import typer
-
-from dpbounds import validation
 from dpbounds.accounting.keywords import WORDS
 from dpbounds.errors import InputError
 from dpbounds.report import tables
 from dpbounds.report.tables.result import checked_digits
 from dpbounds_cli import options
+from dpbounds_cli.options import argument, flag
 
-Calibrations = Annotated[str, typer.Option(help="tight, paper, or paper,tight for both.")]
-Relations = Annotated[str | None, typer.Option(help="replace, or add-remove, the default for dp-sgd.")]
-Sigmas = Annotated[str | None, typer.Option(help="A mechanism's noise, to find epsilon.")]
-Repeats = Annotated[str | None, typer.Option(help="For dp-sgd and other mechanisms: runs to cover.")]
+Calibrations = Annotated[str, flag("tight, paper, or paper,tight for both.")]
+Relations = Annotated[str | None, flag("replace, or add-remove, the default for dp-sgd.")]
+Sigmas = Annotated[str | None, flag("A mechanism's noise, to find epsilon.")]
+Repeats = Annotated[str | None, flag("For dp-sgd and other mechanisms: runs to cover.")]
 _FORMATS = ("markdown", "latex", "csv", "json")
 _SETTING = "A setting of `calibrate`; or comparison or complexity, the paper's Tables 1 and 2."
-
-
-def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, show_default=False)
 
 
 @options.mechanism_flags
 def table(
     parameters: dict[str, str],
-    setting: Annotated[str | None, typer.Argument(help=_SETTING, show_default=False)] = None,
+    setting: Annotated[str | None, argument(_SETTING)] = None,
     theorem: options.TheoremFiles = None,
     own: options.OwnSymbols = None,
-    form: Annotated[str | None, _option("markdown (the default), latex, csv or json.", "--format")] = None,
+    form: Annotated[str | None, flag("markdown (the default), latex, csv or json.", name="--format")] = None,
     calibration: Calibrations = "tight",
     method: options.Method = None,
     neighbours: Relations = None,
     sigma: Sigmas = None,
     repeats: Repeats = None,
-    columns: Annotated[str | None, _option("The results to show, such as sigma,tolerance.")] = None,
-    per_release: Annotated[bool, _option("A row for each variable and phase.", "--per-release")] = False,
-    solve_for: Annotated[str | None, _option("n or epsilon: find what meets --target-error.")] = None,
-    target_error: Annotated[str | None, _option("The error to meet.")] = None,
-    bound: Annotated[str | None, _option("The column that must meet it; by default the last bound.")] = None,
-    symbolic: Annotated[bool, _option("The theorem's formulas, in place of numbers.", "--symbolic")] = False,
-    full: Annotated[bool, _option("With --symbolic, every step of the derivation.", "--full")] = False,
-    digits: Annotated[int | None, _option("Significant digits: 4, or all in csv and json.")] = None,
-    caption: Annotated[str | None, _option("Plain text, which is escaped.")] = None,
-    raw_caption: Annotated[str | None, _option("A caption in LaTeX or Markdown, written as it is.")] = None,
-    label: Annotated[str | None, _option("A LaTeX label.")] = None,
-    standalone: Annotated[bool, _option("A whole LaTeX document.", "--standalone")] = False,
+    columns: Annotated[str | None, flag("The results to show, such as sigma,tolerance.")] = None,
+    per_release: Annotated[bool, flag("A row for each variable and phase.", name="--per-release")] = False,
+    solve_for: Annotated[str | None, flag("n or epsilon: find what meets --target-error.")] = None,
+    target_error: Annotated[str | None, flag("The error to meet.")] = None,
+    bound: Annotated[str | None, flag("The column that must meet it; by default the last bound.")] = None,
+    symbolic: Annotated[
+        bool, flag("The theorem's formulas, in place of numbers.", name="--symbolic")
+    ] = False,
+    full: Annotated[bool, flag("With --symbolic, every step of the derivation.", name="--full")] = False,
+    digits: Annotated[int | None, flag("Significant digits: 4, or all in csv and json.")] = None,
+    caption: Annotated[str | None, flag("Plain text, which is escaped.")] = None,
+    raw_caption: Annotated[str | None, flag("A caption in LaTeX or Markdown, written as it is.")] = None,
+    label: Annotated[str | None, flag("A LaTeX label.")] = None,
+    standalone: Annotated[bool, flag("A whole LaTeX document.", name="--standalone")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Tabulate noise, tolerances and bounds. Any number may be a comma list: 100,000 combinations at most."""
-    form = validation.choice("format", form or ("json" if as_json else "markdown"), _FORMATS)
-    if as_json and form != "json":
-        raise InputError(f"--json cannot be used with --format {form}")
+    form = options.output_format(form, as_json, _FORMATS)
     if form != "latex" and standalone:
         raise InputError("--standalone needs --format latex")
     writing: dict[str, Any] = {"caption": caption, "digits": checked_digits(digits)}
@@ -66,28 +60,13 @@ def table(
         writing.update(label=label, standalone=standalone)
     subject = options.compared(setting, theorem)
     symbols = options.own_symbols(subject, own)
-    if taken := symbols.keys() & {
-        "columns",
-        "per_release",
-        "solve_for",
-        "target_error",
-        "bound",
-        "symbolic",
-        "full",
-    }:
+    how: dict[str, Any] = {"per_release": per_release, "solve_for": solve_for, "bound": bound}
+    how |= {"symbolic": symbolic, "full": full}
+    if taken := symbols.keys() & {"columns", "target_error", *how}:
         raise InputError(f"{min(taken)} is an option of table; use another name for the symbol")
     numbers = {**parameters, **symbols, "target_error": target_error, "sigma": sigma, "repeats": repeats}
     names = {"calibration": calibration, "method": method, "neighbours": neighbours, "columns": columns}
-    inputs = swept(numbers, names)
-    made = tables.table(
-        subject,
-        per_release=per_release,
-        solve_for=solve_for,
-        bound=bound,
-        symbolic=symbolic,
-        full=full,
-        **inputs,
-    )
+    made = tables.table(subject, **how | swept(numbers, names))
     print(getattr(made, f"to_{form}")(**writing), end="")
     for hint in made.hints:
         print(hint, file=sys.stderr)

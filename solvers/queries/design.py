@@ -4,7 +4,6 @@ Each row is made by formulas of that row's cells alone. One in which any formula
 zeros, and keeps its place, so no count depends on it.
 """
 
-import copy
 import itertools
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
@@ -79,19 +78,6 @@ class Design(Dataset):
         else:
             self.unit, (self.n, order, blocks) = "person", _of_people(ids, self._step, seed)
         self._tasks = _dealt(matrix, order, blocks) if on_dask else [(matrix, order, blocks)]
-
-    def sampled(self, rate: float, seed: int | None) -> "Design":
-        """Each record with this chance, whatever the others do. That saves time, and is given no credit."""
-        if self._on_dask or self.unit != "record":
-            raise InputError("only records in this process are sampled")
-        ((matrix, _, blocks),), random = (
-            self._tasks,
-            np.random.default_rng(None if seed is None else [seed, 1]),
-        )
-        kept = np.concatenate([matrix[span][random.random(len(matrix[span])) < rate] for span, *_ in blocks])
-        sample = copy.copy(self)
-        sample.n, sample._tasks = len(kept), [(kept, None, _of_records(len(kept), self._step))]
-        return sample
 
     def problem(self, query: Query) -> Operator:
         outline = query(Block(np.zeros((0, self.columns))))

@@ -9,9 +9,9 @@ from .models import Model, load_model
 from .notes import Progress
 from .private.drafting import private_schema
 from .regression.fitting import regress
-from .regression.rehearsal import expected_width
 from .regression.result import Regression, load_regression, regression_table
 from .regression.tables import RegressionTable
+from .regression.width import expected_width
 from .reporting import report
 from .schemas import draft_schema
 

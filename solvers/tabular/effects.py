@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from dpbounds.errors import InputError
 from dpbounds.report import plots
 from solvers.notices import AccuracyWarning, warn
-from solvers.tabular.files.encoding.ramps import ramps
+from solvers.tabular.files.encoding.ramps import places, ramps
 from solvers.tabular.files.formats.source import is_path
 from solvers.tabular.files.schema.columns import CategoryColumn, DateColumn, NumberColumn, UsedColumn
 from solvers.tabular.files.spelling import listed, name_key, shown, value_key
 from solvers.tabular.models.model import Model, load_model
-from solvers.tabular.models.paths import check_output
+from solvers.tabular.models.outputs import check_plot
 from solvers.tabular.models.tasks import TASKS
 
 if TYPE_CHECKING:
@@ -62,9 +62,7 @@ def plot_effects(
         columns: Up to 24 columns to draw, in this order. By default the 24 with the widest effects.
         out: A file to write as well: .pdf, .svg or .png.
     """
-    if out is not None:
-        plots.file_format(out)
-        check_output(out, {"model": model})
+    check_plot(out, {"model": model})
     if not isinstance(model, Model):
         if not is_path(model):
             raise InputError(f"model must come from fit or load_model, or be a path; got {shown(model)}")
@@ -97,13 +95,12 @@ def effects(model: Model) -> Iterator[Effect]:
         weights = weights - weights.mean(axis=1, keepdims=True)
     if schema.libsvm:
         yield Effect(CategoryColumn("one unit of each feature", ()), np.array(schema.feature_names), weights)
-    start = 0
-    for column in schema.feature_columns:
-        own, start = weights[start : start + column.width], start + column.width
+    for column, _, place in places(schema):
+        own = weights[place]
         if isinstance(column, NumberColumn):
             corners = np.linspace(column.low, column.high, column.width + 1)
-            places = (np.append(corners, column.fill or 0.0) - column.low) / (column.high - column.low)
-            heights = ramps(2 * places - 1, column.width) @ own
+            parts = (np.append(corners, column.fill or 0.0) - column.low) / (column.high - column.low)
+            heights = ramps(2 * parts - 1, column.width) @ own
             yield Effect(column, corners, heights[:-1] - heights[-1])
         else:
             at_fill = own[column.index_by_key()[value_key(column.fill)]] if column.fill else 0.0

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from dpbounds.errors import InputError
 from dpbounds.report import plots
 from dpbounds.report.escaping import printable
-from solvers.tabular.models.paths import check_output
+from solvers.tabular.models.outputs import check_plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,9 +31,7 @@ def plot_fairness(
     """
     from matplotlib.figure import Figure
 
-    if out is not None:
-        plots.file_format(out)
-        check_output(out, {})
+    check_plot(out, {})
     if not isinstance(scores, Mapping) or not 1 <= len(scores) <= plots.MOST_CURVES:
         raise InputError(f"scores must map from 1 to {plots.MOST_CURVES} labels to lists of scores")
     figure = Figure(figsize=(8.4, 4.2), layout="constrained")

@@ -11,15 +11,14 @@ from dpbounds.accounting.budget import Subject
 from solvers.core.privacy_filter import NotPrivateWarning
 from solvers.notices import DataHolderWarning, warn
 from solvers.planned import PlannedCurator
-from solvers.tabular.arguments import check_paths, public_count, workers
+from solvers.tabular.arguments import public_count, workers
 from solvers.tabular.files import Data, FileOptions, Records, Schema, read_records
 from solvers.tabular.files.drafting.comments import render_private
-from solvers.tabular.files.formats.parquet import parquet_files
 from solvers.tabular.files.schema.summary import id_rule, summary
 from solvers.tabular.files.spooling import check_room_for, curved
 from solvers.tabular.models.account import Account
-from solvers.tabular.models.keeping import kept_on_failure
 from solvers.tabular.models.model import Model
+from solvers.tabular.models.outputs import kept_on_failure
 from solvers.tabular.models.stored import to_text
 from solvers.tabular.models.tasks import task_for
 from solvers.tabular.models.training import Trainer
@@ -106,17 +105,17 @@ def fit(
     """
     own, totals = validation.privacy(epsilon, delta), (budget_epsilon, budget_delta)
     count = public_count(neighbours, public_n)
-    account = Account(budget, ledger, totals, own, neighbours, subject=Subject(label, "model"))
-    check_paths(data, schema, account, out, scheduler)
+    account = Account(budget, ledger, totals, own, neighbours, Subject(label, "model"))
+    account.check_paths(data, schema, out)
     terms = {"epsilon": epsilon, "delta": delta, "neighbours": neighbours, "public_n": count}
     how = {"method": method, "mu": mu, "calibration": calibration, "solver": solver, "random_state": seed}
     how |= {"constraint": constraint, "slack": slack, "quantile": quantile}
     report = progress or unreported
     if target is not None:
         declared = with_roles(load_partial(schema), group, person, exact_ids)
-        with workers(scheduler) as threads:
+        with workers(scheduler, data) as threads:
             report("Reading", 0, None)
-            inference = SchemaInference(data, declared, str(target), task, file or FileOptions(), threads)
+            inference = SchemaInference(data, declared, str(target), task, file, threads)
             account = account.protecting(inference.outline)
             model = _with_private_schema(inference, task, terms | how, account, threads, report, out)
     elif schema is None:
@@ -130,12 +129,9 @@ def fit(
         account = account.protecting(described)
         trainer = Trainer(task_for(task, described), described, terms | how)
         trainer.check(account.preview(), partitioned=scheduler is not None)
-        with workers(scheduler) as threads:
+        with workers(scheduler, data) as threads:
             model = _trained(data, trainer, account, threads, report)
-    with kept_on_failure(to_text(model), "model.json"):
-        account.record(model.digest)
-        if out is not None:
-            model.save(out)
+    account.publish(model.digest, to_text(model), "model.json", out)
     announce(None if target is None else summary(model.schema))
     announce(id_rule(model.schema))
     return model
@@ -151,6 +147,7 @@ def _with_private_schema(
     out: str | Path | None,
 ) -> Model:
     """One charge covers both. The estimator is given the ε and δ that cost what the schema left."""
+    source = inference.source
 
     def trainer_of(schema: Schema, epsilon: float, delta: float) -> Trainer:
         return Trainer(task_for(task, schema), schema, settings | {"epsilon": epsilon, "delta": delta})
@@ -166,21 +163,19 @@ def _with_private_schema(
         if not threads:
             # The widest schema would be far larger than most, so the room is that for columns of numbers.
             usual = trainer_of(inference.outline, epsilon, delta).resolved(n).schema
-            check_room_for(
-                min(n, inference.source.n), usual, spooled=bool(parquet_files(inference.source.data))
-            )
+            check_room_for(min(n, source.n), usual, spooled=isinstance(source.data, Path))
 
     trainer_of(inference.outline, *account.own).check(None, partitioned=threads > 0)
     report("Finding the schema", 0, None)
     schema, paid, epsilon, delta = inference.run(
         account, settings["public_n"], settings["random_state"], check_fit
     )
-    text = render_private(schema, *account.own, account.neighbours, private=not schema.seeded)
+    text = render_private(schema, *account.own, account.neighbours)
     with kept_on_failure(text, "schema.toml", out) if paid else nullcontext():
         trainer = trainer_of(schema, epsilon, delta)
         if paid is None:
             trainer.check(account.preview(), partitioned=threads > 0)
-        return _trained(inference.source.data, trainer, account, threads, report, paid)
+        return _trained(source.data, trainer, account, threads, report, paid)
 
 
 def _trained(
@@ -198,11 +193,8 @@ def _trained(
     n = records.features.shape[0] if schema.person is None else count_people(records.ids)
     counted = "records" if schema.person is None else "people"
     # Under a lenient schema not even a warning may depend on one record, since a filter can make it an error.
-    with (
-        warnings.catch_warnings(action="ignore", category=DataHolderWarning)
-        if schema.lenient
-        else nullcontext()
-    ):
+    unwarned = warnings.catch_warnings(action="ignore", category=DataHolderWarning)
+    with unwarned if schema.lenient else nullcontext():
         tell([*records.notes, *_delta_notes(account.own[1], n, counted)])
         trainer = trainer.resolved(count or n)
         records = curved(records, trainer.schema, count or n)

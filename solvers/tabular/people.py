@@ -32,9 +32,8 @@ def with_person(schema: Schema, person: str | int | None, exact_ids: bool = Fals
         raise InputError(f"`person` is {shown(name)}, which is the target or the group. Name the ids' column")
     document = schema.to_dict()
     columns = dict(zip(names, document["column"], strict=True)) | {name: IgnoredColumn(name).to_dict()}
-    return schema_from_dict(
-        document | {"version": SCHEMA_VERSION, "person": name, "column": [*columns.values()]}
-    )
+    changes = {"version": SCHEMA_VERSION, "person": name, "column": [*columns.values()]}
+    return schema_from_dict(document | changes)
 
 
 def check_exact(exact_ids: bool, person: object) -> None:

@@ -13,7 +13,7 @@ from solvers.tabular.files.formats.source import is_path, naming
 from solvers.tabular.files.schema.summary import id_rule
 from solvers.tabular.models.json_files import parse_json, read_text
 from solvers.tabular.models.model import Model, load_model
-from solvers.tabular.models.paths import check_output, is_database
+from solvers.tabular.models.outputs import check_output, is_database
 from solvers.tabular.regression import stored as regression
 
 _FORMATS = {".html": page.as_html, ".htm": page.as_html, ".md": page.as_markdown}
@@ -63,15 +63,14 @@ def _regression_in(path: str | Path) -> dict[str, Any] | None:
 def _of_regression(document: dict[str, Any], name: str) -> Subject:
     audit, contents = regression.audit_regression(document), regression.from_document(document)
     facts = [("Ids", f"The column {contents.person}")] * (contents.person is not None)
+    facts += [("Digest", contents.digest)]
     releases: list[page.Block] = [
         f"A {contents.family} regression, with the formula {contents.formula}.",
         "Its file holds the estimates, their covariance and the names of the categories. It read the records "
         "through these noisy releases alone.",
         *_releases(audit),
     ]
-    return Subject(
-        f"Privacy report: {name}", audit, [*facts, ("Digest", contents.digest)], releases, [_BESIDES_A_MODEL]
-    )
+    return Subject(f"Privacy report: {name}", audit, facts, releases, [_BESIDES_A_MODEL])
 
 
 def _releases(audit: Audit) -> list[page.Block]:

@@ -4,18 +4,10 @@ from pathlib import Path
 from typing import Literal
 
 from dpbounds.errors import InputError
-from solvers.tabular.files import (
-    Data,
-    FileOptions,
-    Schema,
-    draft,
-    load_schema,
-    schema_from_dict,
-    write_atomically,
-)
+from solvers.tabular.files import Data, FileOptions, Schema, draft, load_schema, schema_from_dict
 from solvers.tabular.files.drafting.sample import resolve_column
 from solvers.tabular.files.formats.source import is_path
-from solvers.tabular.models.paths import check_output
+from solvers.tabular.models.outputs import check_output, save
 from solvers.tabular.notes import tell
 
 
@@ -38,6 +30,8 @@ def draft_schema(
 ) -> Schema:
     """Propose a schema from public records. A draft from private records leaks them, as a warning recalls.
 
+    The keywords from `header` on, which only an ambiguous file needs, are those of `tabular.FileOptions`.
+
     Args:
         public_sample: A data frame or a path, of records that may be published.
         target: The column to predict: its name, or its position from 1. LIBSVM text needs none.
@@ -45,14 +39,6 @@ def draft_schema(
         group: The column of groups, for a worst-group model.
         person: The column of ids, so that a fit protects all the rows of a person. It is no feature.
         out: A file for the draft as commented TOML, to be edited and then read with `load_schema`.
-        header: Whether the file names its columns. Like the rest, it is only needed for an ambiguous file.
-        skip_rows: The number of lines to leave out at the top.
-        separator: The character between the cells.
-        decimal: The decimal mark, a point or a comma.
-        encoding: The encoding of the text, such as "cp1252".
-        sheet: The sheet of a workbook to read.
-        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
-        multiline: Whether quoted values run over line ends.
     """
     if out is not None:
         check_output(out, {"sample": public_sample})
@@ -61,7 +47,7 @@ def draft_schema(
     drafted = draft(public_sample, target=name, task=task, group=group, person=person, options=options)
     tell([*drafted.notes, drafted.warning])
     if out is not None:
-        write_atomically(out, drafted.toml)
+        save(out, drafted.toml)
     return drafted.schema
 
 

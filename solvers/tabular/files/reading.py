@@ -68,14 +68,7 @@ def read_data(path: Data, schema: Schema, *, with_target: bool = True, sparse: b
 def read_batches(
     path: Data, schema: Schema, *, with_target: bool = True, sparse: bool = False
 ) -> Iterator[Encoded]:
-    """Encode every record in order: Parquet in batches, and anything else as one batch.
-
-    Args:
-        path: A file, a folder of Parquet files, or a pandas, polars or Arrow frame.
-        schema: The public description of the table.
-        with_target: If false, the target may be absent and is not read.
-        sparse: Whether the features are to be a sparse matrix.
-    """
+    """As `read_data`, in order: a file or a folder of Parquet in batches, and anything else as one batch."""
     files = parquet_files(path)
     if not files:
         yield read_data(path, schema, with_target=with_target, sparse=sparse)
@@ -93,13 +86,8 @@ def parquet_batches(
 ) -> Iterator[Encoded]:
     """Encode a file in order. A bad record raises in its batch, so make a whole pass before spending budget.
 
-    Args:
-        path: A Parquet file.
-        schema: The public description of the table.
-        with_target: If false, the target may be absent and is not read.
-        batch_rows: The records in a batch; by default, those of about 16 MiB of features for
-            every 256 columns.
-        sparse: Whether the features are to be a sparse matrix.
+    By default a batch has the rows of about 16 MiB of features for every 256 columns. The other arguments
+    are those of `read_data`.
     """
     if batch_rows is None:
         columns = len(schema.feature_columns)
@@ -117,11 +105,7 @@ def parquet_batches(
 def encode_frame(frame: Any, schema: Schema, *, with_target: bool = True, first_row: int = 1) -> Encoded:
     """Encode a frame that may be one part of a table, and so may be empty.
 
-    Args:
-        frame: A pandas or polars frame, or an Arrow table or batch.
-        schema: The public description of the table.
-        with_target: If false, the target may be absent and is not read.
-        first_row: The number that errors give to the frame's first row.
+    Errors number its rows from `first_row`. The other arguments are those of `read_data`.
     """
     table = frame_table(frame, schema, with_target=with_target, first_row=first_row)
     return encode_table(table, schema, with_target=with_target)

@@ -69,37 +69,26 @@ def read_records(
     sparse = compact and _is_mostly_zeros(schema, spooled=True)
     size = 0 if sparse else 8 * total * (schema.width + 1 + bool(schema.groups))
     _check_room(size)
-    remarks, counts, done = list[str](), Counter[str](), 0
-    ids = []
+    remarks, counts, done, ids = list[str](), Counter[str](), 0, []
     held = {name: list[Any]() for name in ("features", "targets", "groups")[: 2 + bool(schema.groups)]}
     with ExitStack() as stack:
         spools = {
             name: stack.enter_context(tempfile.TemporaryFile()) for name in held if size > MOST_HELD_BYTES
         }
         for batch in read_batches(path, schema, sparse=sparse):
-            try:
-                for name, pieces in held.items():
-                    pieces.append(
-                        _write(spools[name], getattr(batch, name)) if spools else getattr(batch, name)
-                    )
-            except OSError as error:
-                raise _no_room(size, error.strerror or str(error)) from None
+            for name, pieces in held.items():
+                pieces.append(
+                    _write(spools[name], getattr(batch, name), size) if spools else getattr(batch, name)
+                )
             ids += [] if batch.ids is None else [batch.ids]
             remarks += batch.remarks
             counts += batch.counts
             done += len(batch.lines)
             if progress is not None:
                 progress(done, total)
-        arrays = {name: _joined(pieces, spools.get(name)) for name, pieces in held.items()}
-    notes = [*dict.fromkeys(remarks), *count_notes(counts)]
-    return Records(
-        arrays["features"],
-        arrays["targets"],
-        arrays.get("groups"),
-        notes,
-        may_spool=True,
-        ids=joined_ids(ids) if ids else None,
-    )
+        features, targets, *groups = (_joined(pieces, spools.get(name)) for name, pieces in held.items())
+    notes, people = [*dict.fromkeys(remarks), *count_notes(counts)], joined_ids(ids) if ids else None
+    return Records(features, targets, groups[0] if groups else None, notes, may_spool=True, ids=people)
 
 
 def curved(records: Records, schema: Schema, n: int | None = None) -> Records:
@@ -128,11 +117,8 @@ def curved(records: Records, schema: Schema, n: int | None = None) -> Records:
         return records._replace(features=with_ramps(straight, schema))
     _check_room(size)
     with tempfile.TemporaryFile() as file:
-        try:
-            blocks = (with_ramps(straight[at : at + step], schema) for at in range(0, count, step))
-            return records._replace(features=_joined([_write(file, block) for block in blocks], file))
-        except OSError as error:
-            raise _no_room(size, error.strerror or str(error)) from None
+        blocks = (with_ramps(straight[at : at + step], schema) for at in range(0, count, step))
+        return records._replace(features=_joined([_write(file, block, size) for block in blocks], file))
 
 
 def check_room_for(rows: int, schema: Schema, *, spooled: bool) -> None:
@@ -168,10 +154,13 @@ def _check_room(size: int) -> None:
         raise _no_room(size, "there is not that much free")
 
 
-def _write(file: IO[bytes], rows: Any) -> Any:
+def _write(file: IO[bytes], rows: Any, size: int) -> Any:
     """Written, not assigned through a map, so that a full disk is an error and not a crash."""
-    file.write(np.ascontiguousarray(rows).data)
-    file.flush()
+    try:
+        file.write(np.ascontiguousarray(rows).data)
+        file.flush()
+    except OSError as error:
+        raise _no_room(size, error.strerror or str(error)) from None
     return rows[:0].copy()
 
 

@@ -22,11 +22,7 @@ _PROBE_BYTES = 2**14
 
 
 def check_writable(path: str | Path) -> None:
-    """Refuse an output path that cannot work. Call it before any budget is spent.
-
-    Args:
-        path: The file that is to be written.
-    """
+    """Refuse an output path that cannot work. Call it before any budget is spent."""
     destination = Path(os.path.realpath(path))
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError(f"{path} is a folder or a device. Name a file.")
@@ -46,20 +42,11 @@ def check_writable(path: str | Path) -> None:
         raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
 
 
-def _temporary_beside(destination: Path) -> Path:
-    return destination.with_name(f".dpbounds-{secrets.token_hex(8)}.tmp")
-
-
 def write_atomically(path: str | Path, text: str | Iterable[str]) -> None:
-    """Write a file as UTF-8. Even after a crash it holds its old content or all the new.
-
-    Args:
-        path: The file.
-        text: Its content, whole or in pieces.
-    """
+    """Write text, whole or in pieces, as UTF-8. Even after a crash the file is the old one or all the new."""
     check_writable(path)
     destination = Path(os.path.realpath(path))
-    temporary = _temporary_beside(destination)
+    temporary = destination.with_name(f".dpbounds-{secrets.token_hex(8)}.tmp")
     try:
         with open(temporary, "x", encoding="utf-8", newline="") as file:
             if destination.exists():

@@ -10,8 +10,9 @@ from dpbounds import Budget, InputError, Plan, validation
 from dpbounds.accounting.budget import Subject, about, checked_label
 from dpbounds.accounting.ledger import Ledger
 from solvers.notices import warn
-from solvers.tabular.files import Schema, check_writable
+from solvers.tabular.files import Data, Schema, check_writable
 from solvers.tabular.files.formats.source import is_path
+from solvers.tabular.models.outputs import check_apart, check_output, kept_on_failure, save
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Account:
     asked: tuple[float | None, float | None]
     own: tuple[float, float]
     neighbours: str
-    unit: str = "record"
     subject: Subject = field(default_factory=Subject)
+    unit: str = "record"
 
     def __post_init__(self) -> None:
         if self.ledger is None and self.asked != (None, None):
@@ -69,17 +70,27 @@ class Account:
 
     def protecting(self, schema: Schema) -> "Account":
         """With the schema's unit of privacy and target."""
-        return replace(
-            self, unit=schema.privacy_unit, subject=replace(self.subject, target=schema.target.name)
-        )
+        subject = replace(self.subject, target=schema.target.name)
+        return replace(self, unit=schema.privacy_unit, subject=subject)
 
-    def record(self, digest: str | None) -> None:
-        """Note the digest of what the charge has released. Failing to must not cost the release."""
-        try:
-            if digest and self.subject.number and (budget := self._opened()):
-                Ledger.open(budget.path).record_digest(self.subject.number, digest)
-        except InputError as error:
-            warn(f"the charge was recorded, but not its output's digest: {error}", UserWarning)
+    def check_paths(self, data: Data, schema: object = None, out: str | Path | None = None) -> None:
+        """Refuse a ledger or an output that would harm an input."""
+        inputs = {"data": data, "schema": schema}
+        if self.path is not None:
+            check_apart("`ledger`", self.path, inputs)
+        if out is not None:
+            check_output(out, inputs | {"ledger": self.path})
+
+    def publish(self, digest: str | None, text: str, name: str, out: str | Path | None = None) -> None:
+        """Note a release's digest in the ledger, and write its text. Neither failing may cost the release."""
+        with kept_on_failure(text, name):
+            try:
+                if digest and self.subject.number and (budget := self._opened()):
+                    Ledger.open(budget.path).record_digest(self.subject.number, digest)
+            except InputError as error:
+                warn(f"the charge was recorded, but not its output's digest: {error}", UserWarning)
+            if out is not None:
+                save(out, text)
 
     def _opened(self) -> Budget | None:
         if self.path is None:
@@ -96,9 +107,9 @@ class Account:
         return self._made((held.epsilon, held.delta), self.path, held.neighbours)
 
     def _made(self, defaults: tuple[float, float], path: Path | None, neighbours: str) -> Budget:
-        totals = (
-            default if given is None else given for given, default in zip(self.asked, defaults, strict=True)
-        )
+        totals = [
+            usual if given is None else given for given, usual in zip(self.asked, defaults, strict=True)
+        ]
         try:
             epsilon, delta = validation.privacy(*totals)
         except InputError as error:

@@ -1,5 +1,6 @@
 """A private model of a table, and all that can be done with one."""
 
+import json
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -11,17 +12,18 @@ from numpy.typing import NDArray
 from dpbounds import Audit, Budget, InputError, validation
 from dpbounds.accounting.budget import Subject
 from dpbounds.accounting.statement import digest
-from solvers.tabular.files import Data, FileOptions, write_atomically
+from solvers.tabular.files import Data, FileOptions
 from solvers.tabular.files.formats.source import naming
-from solvers.tabular.files.schema.parsing import file_options
+from solvers.tabular.files.schema.parsing import options_over
 from solvers.tabular.files.schema.summary import id_rule
 from solvers.tabular.models import stored
 from solvers.tabular.models.account import Account
 from solvers.tabular.models.consistency import audit_contents
 from solvers.tabular.models.inputs import checked_features, is_raw, lengths
 from solvers.tabular.models.json_files import parse_json, read_text
-from solvers.tabular.models.paths import check_output
+from solvers.tabular.models.outputs import save
 from solvers.tabular.models.predictions import as_labels, chosen_classes, log_probabilities, on_target_scale
+from solvers.tabular.models.scoring import exact_score
 from solvers.tabular.models.tasks import TASKS
 from solvers.tabular.notes import Progress, announce, noted_batches
 from solvers.tabular.people import scored_by
@@ -59,11 +61,9 @@ class Model(stored.Contents):
             file: How this file is laid out, where it differs from the training file.
         """
         scores = self._reading(file)._raw_scores(data)
-        return (
-            self.classes[chosen_classes(scores)]
-            if self.schema.classes
-            else on_target_scale(self, scores)[:, 0]
-        )
+        if self.schema.classes:
+            return self.classes[chosen_classes(scores)]
+        return on_target_scale(self, scores)[:, 0]
 
     def predict_proba(self, data: Data, *, file: FileOptions | None = None) -> NDArray[np.float64]:
         """A row for each record, with the probability of each of `classes`. It is for the task "logistic".
@@ -128,23 +128,20 @@ class Model(stored.Contents):
             file: How this file is laid out, where it differs from the training file.
             progress: Told how many records have been read.
         """
-        from solvers.tabular.models import scoring
-
-        schema, private = (
-            self._reading(file).schema,
-            (epsilon, delta, person, budget, ledger, label, neighbours, seed),
-        )
+        schema = self._reading(file).schema
+        private = (epsilon, delta, person, budget, ledger, label, neighbours, seed)
         if not exact_ids and all(each is None for each in private):
-            return scoring.exact_score(schema, self._predicted, data, progress)
+            return exact_score(schema, self._predicted, data, progress)
+        from solvers.tabular.private.scoring import private_score
+
         own, relation = validation.privacy(epsilon, delta), neighbours or self.privacy["neighbours"]
         schema = scored_by(schema, person, exact_ids)
         announce(id_rule(schema))
-        account = Account(budget, ledger, (None, None), own, relation, subject=Subject(label, "scores"))
-        account = account.protecting(schema)
-        figures = scoring.private_score(
-            schema, partial(self._predicted, row_by_row=True), data, account, seed
+        account = Account(budget, ledger, (None, None), own, relation, Subject(label, "scores")).protecting(
+            schema
         )
-        account.record(digest(figures))
+        figures = private_score(schema, partial(self._predicted, row_by_row=True), data, account, seed)
+        account.publish(digest(figures), json.dumps(figures), "score.json")
         return figures
 
     def audit(self) -> Audit:
@@ -157,8 +154,7 @@ class Model(stored.Contents):
         Args:
             path: The file. A ledger is never replaced.
         """
-        check_output(path, {})
-        write_atomically(path, stored.to_text(self))
+        save(path, stored.to_text(self))
 
     def __repr__(self) -> str:
         terms = ", ".join(f"{key}={self.privacy.get(key)!r}" for key in ("epsilon", "delta", "private"))
@@ -168,8 +164,7 @@ class Model(stored.Contents):
         """The same model, with the options that are given in place of its schema's."""
         if file is None:
             return self
-        both = (*asdict(self.schema.file).items(), *asdict(file).items())
-        options = file_options({key: value for key, value in both if value is not None})
+        options = options_over(asdict(self.schema.file), file)
         return replace(self, schema=replace(self.schema, file=options))
 
     def _raw_scores(self, data: Data) -> NDArray[np.float64]:

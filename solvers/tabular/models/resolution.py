@@ -40,9 +40,8 @@ def resolved(schema: Schema, *, n: int, epsilon: float, delta: float, neighbours
     scores = score_count(schema)
     # Only a model with one score ends with a private shrinkage of its curves.
     shrunk = scores == 1
-    allowed = (DEFAULTS.most_lost_shrunk if shrunk else DEFAULTS.most_lost) * min(
-        1, n / DEFAULTS.many_records
-    )
+    most_lost = DEFAULTS.most_lost_shrunk if shrunk else DEFAULTS.most_lost
+    allowed = most_lost * min(1, n / DEFAULTS.many_records)
     widest = min(limits.MAX_WIDTH, MOST_COEFFICIENTS / scores, _MOST_VALUES / n)
     for pieces in DEFAULTS.pieces if schema.curves else ():
         curved = schema.with_pieces(pieces)

@@ -1,4 +1,4 @@
-"""A model's figures on some records: exact, or private."""
+"""A model's exact figures on some records. The private ones start from `labelled` too."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -8,41 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpbounds import InputError
-from solvers.tabular.arguments import check_paths
-from solvers.tabular.files import Data, Encoded, Schema, read_batches
+from solvers.tabular.files import Data, Encoded, Schema
 from solvers.tabular.files.encoding.ids import joined_ids
 from solvers.tabular.files.spelling import listed
-from solvers.tabular.models.account import Account
 from solvers.tabular.notes import Progress, noted_batches
 
-_Linear = Callable[[Any], NDArray[np.float64]]
+Linear = Callable[[Any], NDArray[np.float64]]
 
 
-def exact_score(schema: Schema, linear: _Linear, data: Data, progress: Progress | None) -> dict[str, Any]:
+def exact_score(schema: Schema, linear: Linear, data: Data, progress: Progress | None) -> dict[str, Any]:
     from solvers.tabular.models.metrics import figures
 
     schema = replace(schema, person=None)
     batches = noted_batches(data, schema, True, progress)
-    scores, targets, groups, _ = _labelled(batches, schema, linear)
+    scores, targets, groups, _ = labelled(batches, schema, linear)
     if not len(scores):
         fix = f" Its classes are {listed(schema.classes)}: spell the labels so." * bool(schema.classes)
         raise InputError(f"no record has a target that the model knows.{fix}")
     return figures(schema, scores, targets, groups) | {"records": len(scores)}
 
 
-def private_score(
-    schema: Schema, linear: _Linear, data: Data, account: Account, seed: int | None
-) -> dict[str, Any]:
-    """No cell is an error, and there are no notes on the records."""
-    from solvers.tabular.private.scoring import private_figures
-
-    check_paths(data, None, account, None, None)
-    lenient = replace(schema, lenient=True)
-    scores, targets, groups, ids = _labelled(read_batches(data, lenient), lenient, linear)
-    return private_figures(schema, scores, targets, groups, ids, account, seed)
-
-
-def _labelled(batches: Iterable[Encoded], schema: Schema, linear: _Linear) -> tuple[Any, Any, Any, Any]:
+def labelled(batches: Iterable[Encoded], schema: Schema, linear: Linear) -> tuple[Any, Any, Any, Any]:
     """Scores, targets, groups and ids, without the records whose target a lenient schema had to fill."""
     pieces = [
         (linear(each.features), each.unclipped_targets, () if each.groups is None else each.groups, each.ids)

@@ -57,16 +57,9 @@ def seal(model: Contents) -> str:
     """The digest that ties the weights to the statement. Only a fit stores it, so saving hides no edit."""
     # Adding 0 drops the sign of a zero, as some writers of JSON do.
     weights = (np.append(model.coefficients, model.intercepts) + 0.0).astype("<f8")
-    return statement.digest(
-        [
-            model.task,
-            model.threshold,
-            model.clip_norm,
-            hashlib.sha256(weights.data).hexdigest(),
-            model.privacy,
-            *([] if model.quantile is None else [model.quantile]),
-        ]
-    )
+    hashed = hashlib.sha256(weights.data).hexdigest()
+    sealed = [model.task, model.threshold, model.clip_norm, hashed, model.privacy]
+    return statement.digest(sealed if model.quantile is None else [*sealed, model.quantile])
 
 
 def to_document(model: Contents) -> dict[str, Any]:

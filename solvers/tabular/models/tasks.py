@@ -12,14 +12,9 @@ from solvers.tabular.files.spelling import shown
 
 MOST_COEFFICIENTS = 5_000_000
 # The keywords of a fit that only some tasks take, and their values when they are not given.
-USUAL = {
-    "method": "iterated",
-    "calibration": "tight",
-    "solver": None,
-    "constraint": None,
-    "slack": None,
-    "quantile": None,
-}
+USUAL = {"method": "iterated", "calibration": "tight"} | dict.fromkeys(
+    ["solver", "constraint", "slack", "quantile"]
+)
 
 
 def score_count(schema: Schema) -> int:
@@ -46,6 +41,10 @@ def _groups(schema: Schema) -> dict[str, Any]:
     for group, name in zip(groups, schema.groups, strict=True):
         group.name = name
     return {"groups": groups}
+
+
+def _range(schema: Schema) -> dict[str, Any]:
+    return {"target_range": schema.target_range}
 
 
 def _counts(schema: Schema) -> dict[str, Any]:
@@ -107,7 +106,7 @@ TASKS = {
     "huber": Task(
         "HuberRegressor",
         ("regression",),
-        declared=lambda schema: {"target_range": schema.target_range},
+        declared=_range,
         slope=lambda _, threshold: loss_constants("huber", threshold=threshold or 0.0)[0],
         has_threshold=True,
         curved=True,
@@ -115,18 +114,13 @@ TASKS = {
     "least-squares": Task(
         "LinearRegression",
         ("regression",),
-        declared=lambda schema: {"target_range": schema.target_range},
+        declared=_range,
         # Residuals count up to the width of the range, which is 2 on the scale of the fit.
         slope=lambda _, __: loss_constants("huber", threshold=2.0)[0],
         curved=True,
     ),
     "poisson": Task("PoissonRegressor", ("regression",), declared=_counts, keywords=(), has_log_link=True),
-    "quantile": Task(
-        "QuantileRegressor",
-        ("regression",),
-        declared=lambda schema: {"target_range": schema.target_range},
-        keywords=("quantile",),
-    ),
+    "quantile": Task("QuantileRegressor", ("regression",), declared=_range, keywords=("quantile",)),
     # In place of an intercept, x has a centre for each class.
     "auc": Task("AUCMaximizer", ("binary",), dimensions=lambda schema: {"dx": schema.width + 2, "dy": 1}),
     "worst-group": Task(

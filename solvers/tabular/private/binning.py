@@ -32,9 +32,8 @@ def between(values: Any, edges: Sequence[float] | Any) -> Histogram:
 
 def by_size(values: Value) -> Histogram:
     """Bin k holds sizes from 4^(k − MOST_POWER − 1) to 4^(k − MOST_POWER), and the last bin holds zeros."""
-    return _with_zeros(
-        values, between(abs(values), np.nextafter(4.0 ** np.arange(-MOST_POWER, MOST_POWER), 0))
-    )
+    edges = np.nextafter(4.0 ** np.arange(-MOST_POWER, MOST_POWER), 0)
+    return _with_zeros(values, between(abs(values), edges))
 
 
 def _with_zeros(values: Value, others: Histogram) -> Histogram:

@@ -59,9 +59,8 @@ class CountBudget:
 
     def sigma(self, votes: int, share: float = 1.0) -> float:
         """The noise on each count of so many histograms."""
-        return gaussian.unit_sigma(self.epsilon, self.delta) * math.sqrt(
-            NEIGHBOURS[self.neighbours] * votes / share
-        )
+        unit = gaussian.unit_sigma(self.epsilon, self.delta)
+        return unit * math.sqrt(NEIGHBOURS[self.neighbours] * votes / share)
 
     def plan(self, method: str, **numbers: Any) -> Plan:
         terms = {"epsilon": self.epsilon, "delta": self.delta, "neighbours": self.neighbours}

@@ -53,11 +53,6 @@ def with_roles(
     return partial | {key: value for key, value in given.items() if value is not None}
 
 
-def options_of(partial: dict[str, Any], given: FileOptions) -> FileOptions:
-    """The options under [file], and over them those that were given."""
-    return file_options(partial.get("file", {}) | {k: v for k, v in asdict(given).items() if v is not None})
-
-
 def is_open(entry: Entry) -> bool:
     """Whether something about the column must come from the records."""
     return entry.get("type") != "ignore" and not entry.keys() & {"range", "categories", "classes"}
@@ -104,10 +99,8 @@ class Declared:
     def outlines(self, task: str | None) -> dict[Task, Schema]:
         """A stand-in schema for each kind of target that suits the declarations. It checks them all."""
         found, errors = {}, []
-        declared = (
-            [choice("the schema", "task", self.top["task"], get_args(Task))] if "task" in self.top else []
-        )
-        for kind in declared or get_args(Task):
+        kinds = get_args(Task)
+        for kind in [choice("the schema", "task", self.top["task"], kinds)] if "task" in self.top else kinds:
             entries = {name: self._stand_in(entry, kind) for name, entry in self.entries.items()}
             try:
                 outline = self.schema(kind, entries, self.options, {})

@@ -27,6 +27,7 @@ class _Defaults(NamedTuple):
 
     # Parts of the search's share. The features' types take less if n then still has this signal.
     types_share: float = 0.15
+    least_types_share: float = 0.002
     types_signal: float = 25
     units_share: float = 0.05
     # The target has rounds of its own, since no column matters as much.
@@ -53,6 +54,8 @@ class _Defaults(NamedTuple):
     classes_last_share: float = 0.6
     # A class of all rare labels would turn two classes into three, so it needs a stronger signal.
     significant_rest: float = 4
+    # A column holds whole numbers if this part of its numbers are whole.
+    mostly_whole: float = 0.98
     # With this signal, each of a few whole numbers gets an effect of its own, since they may be codes.
     codes_signal: float = 15
 

@@ -26,6 +26,8 @@ class _Defaults(NamedTuple):
     gaps: float = 0.4
     # Of what is then left, for the histograms of the scores. The rest corrects the AUC that they give.
     histograms: float = 0.35
+    # The part of the scores that lies beyond each end of those histograms.
+    trim: float = 0.001
 
 
 DEFAULTS = _Defaults()
@@ -64,9 +66,8 @@ class _Bootstrap:
 def _of_classes(queries: CountQueries, positives: list[str]) -> dict[str, Any]:
     ask = _Bootstrap(queries)
     (right,) = ask([_split("right")], DEFAULTS.accuracy, "the accuracy")
-    ranges = find_ranges(
-        queries, [NumericValues(name, _column(name), False, 0.001) for name in positives], DEFAULTS.edges
-    )
+    scores = [NumericValues(name, _column(name), False, DEFAULTS.trim) for name in positives]
+    ranges = find_ranges(queries, scores, DEFAULTS.edges)
     # More bins mean fewer ties, and more noise.
     share = DEFAULTS.histograms * queries.left
     signal = max(right[0].sum(), 0) / len(positives) / queries.budget.sigma(len(positives), share)
@@ -112,9 +113,8 @@ def _auc_bounds(counts: Array, wins: Array, won: Array) -> tuple[Array, Array]:
 def _of_groups(queries: CountQueries, count: int) -> dict[str, Any]:
     """One histogram, where a record votes for its group, its label and whether it is predicted rightly."""
     asked = Histogram(4 * _column("group") + 2 * _column("target") + _column("right"), 4 * count)
-    counts = _Bootstrap(queries)([asked], DEFAULTS.gaps, "the gaps between the groups")[0].reshape(
-        -1, count, 2, 2
-    )
+    (cells,) = _Bootstrap(queries)([asked], DEFAULTS.gaps, "the gaps between the groups")
+    counts = cells.reshape(-1, count, 2, 2)
     sizes, positives = counts.sum(axis=3), counts[:, :, [0, 1], [0, 1]]
     overall = _over(positives.sum(axis=2, keepdims=True), sizes.sum(axis=2, keepdims=True))
     return _gap("demographic_parity_gap", overall) | _gap("equalized_odds_gap", _over(positives, sizes))

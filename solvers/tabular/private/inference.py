@@ -12,10 +12,11 @@ from solvers.notices import AccuracyWarning, warn
 from solvers.planned import PlannedCurator
 from solvers.tabular.files import Data, FileOptions, Schema
 from solvers.tabular.files.formats.decoding import NAME_THE_CODE_PAGE, is_garbled
+from solvers.tabular.files.schema.parsing import options_over
 from solvers.tabular.files.spelling import listed
 from solvers.tabular.models.account import Account
 from solvers.tabular.private.count_queries import CountBudget, CountQueries
-from solvers.tabular.private.declared import Declared, is_open, options_of
+from solvers.tabular.private.declared import Declared, is_open
 from solvers.tabular.private.defaults import DEFAULTS
 from solvers.tabular.private.search import SchemaSearch
 from solvers.tabular.private.source import open_source
@@ -47,10 +48,11 @@ class SchemaInference:
         partial: dict[str, Any],
         target: str,
         task: str | None,
-        options: FileOptions,
+        options: FileOptions | None,
         threads: int = 0,
     ) -> None:
-        options, names = options_of(partial, options), [each["name"] for each in partial.get("column", [])]
+        options = options_over(partial.get("file", {}), options)
+        names = [each["name"] for each in partial.get("column", [])]
         self.source = open_source(data, options, target, names, threads)
         self._notes = []
         if not self.source.has_header:

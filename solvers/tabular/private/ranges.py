@@ -80,11 +80,8 @@ def find_ranges(queries: CountQueries, quantities: Sequence[NumericValues], shar
     sizes = queries.histograms(
         [by_size(q.values) for q in quantities], share - left, "the sizes of the numbers"
     )
-    found = {
-        q.column: sized
-        for q, counts in zip(quantities, sizes, strict=True)
-        if (sized := _by_size(q, counts, sigma))
-    }
+    coarse = {q.column: _by_size(q, counts, sigma) for q, counts in zip(quantities, sizes, strict=True)}
+    found = {name: each for name, each in coarse.items() if each}
     pending = [q for q in quantities if q.column in found and found[q.column].counts.any()]
     totals = {name: float(each.counts.sum()) for name, each in found.items()}
     for round_ in range(DEFAULTS.rounds):
@@ -151,9 +148,8 @@ def _step(quantity: NumericValues, known: Range, sigma: float) -> float:
     """The width of bins that would each hold a clear count, at this noise."""
     significant = np.flatnonzero(known.counts > DEFAULTS.significant * known.sigma)
     span = known.counts[significant[0] : significant[-1] + 1] if len(significant) else known.counts
-    width = known.step * len(
-        span if span.sum() >= DEFAULTS.representative * known.counts.sum() else known.counts
-    )
+    is_representative = span.sum() >= DEFAULTS.representative * known.counts.sum()
+    width = known.step * len(span if is_representative else known.counts)
     bins = np.clip(known.counts.sum() / (DEFAULTS.bin_signal * sigma), *DEFAULTS.bins)
     return float(max(width / bins, quantity.whole, 1e-12 * np.abs(known.edges).max()))
 

@@ -6,9 +6,8 @@ from datetime import date
 from typing import Any
 
 from dpbounds.errors import InputError
-from solvers.core.counting import Histogram
 from solvers.core.values import Value
-from solvers.queries.cells import Form, amounts, days, forms, units
+from solvers.queries.cells import Form, amounts, days
 from solvers.tabular.files import Schema, Task
 from solvers.tabular.files.drafting.columns import ID_NAME, in_order
 from solvers.tabular.files.drafting.ranges import FIRST_DAY, LAST_DAY, as_date, round_to
@@ -21,7 +20,7 @@ from solvers.tabular.private.count_queries import CountQueries
 from solvers.tabular.private.declared import Declared, Entry, is_open, with_declared
 from solvers.tabular.private.defaults import DEFAULTS
 from solvers.tabular.private.ranges import NumericValues, Range, find_ranges, follow_tail
-from solvers.tabular.private.type_counts import TypeCounts, with_dialect
+from solvers.tabular.private.type_counts import TypeCounts, commonest_units, count_types, with_dialect
 
 # A note says so if fewer than this part of the targets are there.
 _COVERED = 0.9
@@ -43,7 +42,7 @@ class SchemaSearch:
         self._queries, self._declared, self._kinds, self._share = queries, declared, kinds, share
         self._entries = {name: dict(entry) for name, entry in declared.entries.items()}
         self._target, self._options = self._entries[declared.target], declared.options
-        self._type_counts: dict[str, TypeCounts] = {}
+        self._types: dict[str, TypeCounts] = {}
         self._found: Entry = {}
         self._cores: dict[str, tuple[float, float]] = {}
         # Whether the classes took so much of the budget that no optional round may follow.
@@ -100,38 +99,33 @@ class SchemaSearch:
         )
 
     def _count_types(self, names: list[str], share: float, with_small: bool = False) -> None:
-        asked = [
-            Histogram(Value(forms(name, self._declared.missing, with_small)), len(Form)) for name in names
-        ]
-        found = self._queries.histograms(asked, share, "the types of the columns")
-        sigma = self._queries.budget.sigma(len(names), share)
-        self._type_counts |= {
-            name: TypeCounts.of(counts, sigma) for name, counts in zip(names, found, strict=True)
-        }
+        found = count_types(self._queries, names, self._declared.missing, share, with_small)
+        self._types |= zip(names, found, strict=True)
 
     def _find_types(self) -> None:
         queries, target = self._queries, self._declared.target
         if is_open(self._target):
             self._count_types([target], DEFAULTS.target_type_share * self._share, with_small=True)
         if names := [name for name in self._open(None, "number", "date") if name != target]:
-            enough = queries.share_for(DEFAULTS.types_signal, len(names))
-            self._count_types(names, min(max(enough, 0.002), DEFAULTS.types_share * self._share))
+            enough, most = (
+                queries.share_for(DEFAULTS.types_signal, len(names)),
+                DEFAULTS.types_share * self._share,
+            )
+            self._count_types(names, min(max(enough, DEFAULTS.least_types_share), most))
         for name in names:
-            types = self._type_counts[name]
+            types = self._types[name]
             is_id = types.type == "number" and types.is_whole(".") and ID_NAME.search(name)
             if self._entries[name].setdefault("type", "category" if is_id else types.type) == "ignore":
                 self._ignore(name, "too few of its values show through the noise")
-        self._options = with_dialect(self._options, list(self._type_counts.values()), self._separator)
-        if self._options.decimal is None and any(
-            each.count(Form.COMMA) for each in self._type_counts.values()
-        ):
+        self._options = with_dialect(self._options, list(self._types.values()), self._separator)
+        if self._options.decimal is None and any(each.count(Form.COMMA) for each in self._types.values()):
             self.notes.append(
                 "Numbers seem to have both decimal marks, so 1,234 and 1.234 both mean a little over 1. "
                 "If either mark groups thousands, give `decimal`."
             )
 
     def _find_target(self) -> None:
-        name, types, n = self._declared.target, self._type_counts[self._declared.target], self._queries.n or 1
+        name, types, n = self._declared.target, self._types[self._declared.target], self._queries.n or 1
         found = None
         if self._target.get("type") != "number":
             found = find_classes(
@@ -162,21 +156,14 @@ class SchemaSearch:
 
     def _find_units(self) -> None:
         names = [
-            n
-            for n in self._open("number")
-            if self._type_counts[n].has_unit and "unit" not in self._entries[n]
+            n for n in self._open("number") if self._types[n].has_unit and "unit" not in self._entries[n]
         ]
         if not names or self._is_short:
             return
-        asked = [units(name) for name in names]
-        for name, counts in zip(
-            names,
-            self._queries.keys(asked, DEFAULTS.units_share * self._share, "the units of the numbers"),
-            strict=True,
-        ):
-            commonest = max(counts, key=counts.__getitem__, default="")
-            if counts.get(commonest, 0) > self._type_counts[name].count(Form.UNIT) / 2:
-                self._entries[name]["unit"] = commonest
+        found = commonest_units(self._queries, names, DEFAULTS.units_share * self._share)
+        for name, (unit, count) in zip(names, found, strict=True):
+            if count > self._types[name].count(Form.UNIT) / 2:
+                self._entries[name]["unit"] = unit
             elif "type" not in self._declared.entries[name] and name != self._declared.target:
                 self._entries[name]["type"] = "category"
 
@@ -207,7 +194,7 @@ class SchemaSearch:
 
         It gives each level its own effect, as categories would, and a rare end goes with its neighbour.
         """
-        if self._type_counts[name].count(Form.TEXT, Form.UNIT):
+        if self._types[name].count(Form.TEXT, Form.UNIT):
             self._entries[name] = {"name": name, "type": "category"}
             self._cores.pop(name, None)
         elif found.peak is not None and found.step == 1:
@@ -237,7 +224,7 @@ class SchemaSearch:
         if entry["type"] == "date":
             return NumericValues(name, Value(days(name, missing, options.date_order)), True, trim)
         values = Value(amounts(name, missing, options.decimal, entry.get("unit")))
-        return NumericValues(name, values, self._type_counts[name].is_whole(options.decimal), trim)
+        return NumericValues(name, values, self._types[name].is_whole(options.decimal), trim)
 
     def _set_range(self, entry: Entry, low: float, high: float, median: float, whole: bool) -> None:
         """A declared fill stays, and widens the range if it must."""
@@ -262,21 +249,24 @@ class SchemaSearch:
             entry, counts, total, sigma = self._entries[name], common.counts, common.total, common.sigma
             values = list(in_order(with_declared(list(counts)[:most], entry, entry.get("fill"))))
             is_constant = len(values) == 1 and total + 2 * sigma >= (self._queries.n or 0)
-            if not values or is_constant or (len(values) < 2 and name == self._declared.top.get("group")):
+            is_group = name == self._declared.top.get("group")
+            if len(values) < 1 + is_group or is_constant:
                 self._ignore(name, "it hardly varies" if is_constant else "too few of its values are common")
-            else:
-                entry["categories"] = values
-                if (
-                    name in self._type_counts
-                    and self._type_counts[name].type == "number"
-                    and "type" not in self._declared.entries[name]
-                ):
-                    entry["aliases"] = nearest_levels(values, self._declared.missing)
-                if name == self._declared.top.get("group"):
-                    # Every record needs a group, and strays distort the largest group's rates least.
-                    listed = [each for each in counts if each in values]
-                    entry["fill"] = entry.get("fill") or (listed or values)[0]
-                    self._note_strays(name, entry["fill"], total + 3 * sigma * math.sqrt(len(values)))
+                continue
+            entry["categories"] = values
+            is_number = name in self._types and self._types[name].type == "number"
+            if is_number and "type" not in self._declared.entries[name]:
+                entry["aliases"] = nearest_levels(values, self._declared.missing)
+            if is_group:
+                # Every record needs a group, and strays distort the largest group's rates least.
+                listed = [each for each in counts if each in values]
+                entry["fill"] = entry.get("fill") or (listed or values)[0]
+                if total + 3 * sigma * math.sqrt(len(values)) < (self._queries.n or 0):
+                    self.notes.append(
+                        f"Some groups in {shown(name)} are missing or too rare to publish. They count as "
+                        f"{shown(entry['fill'])}, and are not protected as groups of their own unless you "
+                        "declare them."
+                    )
 
     def _common_values(self, names: list[str], share: float) -> dict[str, Common]:
         found = self._queries.common_values(names, share, self._declared.missing, "the categories")
@@ -289,9 +279,8 @@ class SchemaSearch:
             return {}
         as_before = (self._queries.budget.sigma(len(names)) / first[names[0]].sigma) ** 2
         share = min(as_before / DEFAULTS.recount_noise**2, DEFAULTS.recount_share, self._queries.left)
-        return (
-            self._common_values(names, share) if share * DEFAULTS.recount_worthwhile**2 >= as_before else {}
-        )
+        is_worthwhile = share * DEFAULTS.recount_worthwhile**2 >= as_before
+        return self._common_values(names, share) if is_worthwhile else {}
 
     def _note_spike(self, name: str, common: Common, low: float, high: float) -> None:
         numbers = {each: value_key(each) for each in common.counts if is_numeral(each)}
@@ -302,13 +291,6 @@ class SchemaSearch:
                 f"About {common.counts[spikes[0]] / (self._queries.n or 1):.0%} of {shown(name)} is "
                 f"{spikes[0]}, far from the rest, and is read as a value. If it is a code for no value, "
                 "add it to `missing` in a partial schema."
-            )
-
-    def _note_strays(self, name: str, fill: str, most_listed: float) -> None:
-        if most_listed < (self._queries.n or 0):
-            self.notes.append(
-                f"Some groups in {shown(name)} are missing or too rare to publish. They count as "
-                f"{shown(fill)}, and are not protected as groups of their own unless you declare them."
             )
 
     def _completed(self) -> Schema:

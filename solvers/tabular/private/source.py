@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -36,84 +36,59 @@ from solvers.tabular.files.spelling import listed, name_key, shown
 from solvers.tabular.private import header
 
 _CELLS_PER_PART = 2**21
+_Part = Callable[[], Cells]
 
 
-class HeldTable(Dataset):
-    """Cells in memory. `data` is what a fit then encodes, so the file is read once.
+class Source(Dataset):
+    """A table in `parts` of `sizes` rows. n counts the rows that vote, and `unit` is what each stands for.
 
-    n counts the rows that vote, and `unit` is what each of them stands for.
+    `data` is what a fit then encodes: cells that are held, so that a file is read once, or a path.
     """
 
-    def __init__(self, table: Table, unit: str = "record", *, has_header: bool = True) -> None:
-        self.data, self.names, self.n = table, list(table.columns), len(table.lines)
-        self.unit, self._voting = unit, Cells(self.n, table.columns.__getitem__)
-        # The values that an ARFF header lists are left unread, since Weka writes them from the records.
-        self.separator, self.has_header = table.separator, has_header
+    def __init__(
+        self,
+        data: Table | Path,
+        names: list[str],
+        parts: list[_Part],
+        sizes: list[int],
+        on_dask: bool = False,
+    ) -> None:
+        self.data, self.names, self.parts, self.n = data, names, parts, sum(sizes)
+        self.separator, self.has_header = data.separator if isinstance(data, Table) else None, True
+        self._voting, self._sizes, self._on_dask = parts, sizes, on_dask
 
     def votes(self, count: Callable[[Cells], list[Any]]) -> list[Any]:
-        return count(self._voting)
-
-    def parts(self) -> list[Callable[[], Cells]]:
-        """Every row, whether or not it votes."""
-        whole = Cells(len(self.data.lines), self.data.columns.__getitem__)
-        return [lambda: self._voting if self.unit == "record" else whole]
-
-    def sampled(self, rate: float, seed: int | None) -> "HeldTable":
-        """The same, where each unit votes with this chance, whatever the others do."""
-        chosen = np.flatnonzero(
-            np.random.default_rng(None if seed is None else [seed, 2]).random(self.n) < rate
-        )
-        sample = copy.copy(self)
-        sample.n, sample._voting = (
-            len(chosen),
-            Cells(len(chosen), lambda name: self._voting.column(name).gather(chosen)),
-        )
-        return sample
-
-    def by_person(self, person: str, missing: Collection[str], seed: int | None, exact: bool = False) -> None:
-        """From now on, only one row of each person votes."""
-        chosen = _voters([read_ids(self.data.columns[person], missing, exact)], seed)
-        self._voting = Cells(len(chosen), lambda name: self.data.columns[name].gather(chosen))
-        self.unit, self.n = "person", len(chosen)
-
-
-class ParquetParts(Dataset):
-    """Parquet that is read again for each round, by Dask's workers if they have any `threads`."""
-
-    separator, unit, has_header = None, "record", True
-
-    def __init__(self, path: Path, first: Path, threads: int, wanted: Sequence[str] = ()) -> None:
-        with naming(first), open_parquet(first) as file:
-            self.names = _selected(header.named(file.header), wanted)
-        self.data, self._on_dask = path, threads > 0
-        # Each column of a part has a fixed cost, so past some width the parts get no shorter.
-        rows = _CELLS_PER_PART // min(max(len(self.names), 1), 256)
-        self._parts = parquet_partitions(path, rows, max(threads, 1))
-        self.n = sum(each.rows for each in self._parts)
-        self._voting: list[tuple[Partition, Indices | None]] = [(part, None) for part in self._parts]
-        # A damaged part is refused now, before anything is spent.
-        self.votes(partial(_lengths, self.names))
-
-    def votes(self, count: Callable[[Cells], list[Any]]) -> list[Any]:
-        return _added(self._on_parts(partial(_part_counts, self.names, count), self._voting))
-
-    def parts(self) -> list[Callable[[], Cells]]:
-        """Every row, whether or not it votes."""
-        return [partial(_part_cells, self.names, (part, None)) for part in self._parts]
+        return reduce(_add, self._on_parts(partial(_counted, count), self._voting))
 
     def by_person(self, person: str, missing: Collection[str], seed: int | None, exact: bool = False) -> None:
         """From now on, only one row of each person votes, whichever parts hold that person's rows."""
-        read = partial(_part_ids, _outline(self.names, {person}), missing, exact)
-        found = dict(self._on_parts(read, list(enumerate(self._parts))))
-        chosen = _voters([found[at] for at in range(len(found))], seed)
-        starts = np.cumsum([0, *(each.rows for each in self._parts[:-1])])
+        found = dict(
+            self._on_parts(partial(_part_ids, person, missing, exact), list(enumerate(self._voting)))
+        )
+        ids = [found[at] for at in range(len(found))]
+        rows = np.flatnonzero(np.concatenate([each.present for each in ids]))
+        if not len(rows):
+            raise InputError("no row has an id in the `person` column")
+        self._keep(rows[one_row_each(joined([each.values for each in ids])[rows], seed)])
+        self.unit = "person"
+
+    def sampled(self, rate: float, seed: int | None) -> "Source":
+        """Each voter with this chance, whatever the others do. That saves time, and is given no credit."""
+        sample, random = copy.copy(self), np.random.default_rng(None if seed is None else [seed, 2])
+        sample._keep(np.flatnonzero(random.random(self.n) < rate))
+        sample.parts = sample._voting
+        return sample
+
+    def _keep(self, chosen: Indices) -> None:
+        """Only the voters at these ascending positions go on voting."""
+        starts = np.cumsum([0, *self._sizes[:-1]])
         own = np.split(chosen, chosen.searchsorted(starts[1:]))
-        self._voting = [
-            (part, rows - start)
-            for part, rows, start in zip(self._parts, own, starts, strict=True)
-            if len(rows)
-        ]
-        self.unit, self.n = "person", len(chosen)
+        kept = [at for at, rows in enumerate(own) if len(rows)] or [0]
+        self._voting = [partial(_gathered, self._voting[at], own[at] - starts[at]) for at in kept]
+        self._sizes, self.n = [len(own[at]) for at in kept], len(chosen)
+        if isinstance(self.data, Table):
+            # Held cells keep their last reading from round to round.
+            self._voting = [*map(cache, self._voting)]
 
     def _on_parts(self, function: Callable[[Any], Any], parts: Sequence[Any]) -> Iterable[Any]:
         """In any order."""
@@ -124,7 +99,10 @@ class ParquetParts(Dataset):
         return map(function, parts)
 
 
-Source = HeldTable | ParquetParts
+def held(table: Table) -> Source:
+    """The values that an ARFF header lists are left unread, since Weka writes them from the records."""
+    cells = Cells(len(table.lines), table.columns.__getitem__)
+    return Source(table, list(table.columns), [lambda: cells], [cells.n])
 
 
 def open_source(
@@ -140,46 +118,56 @@ def open_source(
     If some columns are `wanted`, it has only those.
     """
     if (files := parquet_files(data)) or threads:
-        if not files:
-            raise InputError(f"{data}: workers can read only Parquet: a file, or a folder of files.")
-        return ParquetParts(Path(data), files[0], threads, wanted)
+        return _parquet_source(Path(data), files, threads, wanted)
     with naming(data):
         if is_path(data):
-            source = _file_table(read_bytes(data), options, target, declared, wanted)
+            source = _file_source(read_bytes(data), options, target, declared, wanted)
         else:
-            source = _frame_table(data.collect() if isinstance(data, pl.LazyFrame) else data, wanted)
+            source = _frame_source(data.collect() if isinstance(data, pl.LazyFrame) else data, wanted)
         if not source.n:
             raise InputError("there are column names but no records.")
     return source
 
 
-def _frame_table(frame: Any, wanted: Sequence[str]) -> HeldTable:
-    return HeldTable(frame_table(frame, _outline(_selected(header.named(frame_header(frame)), wanted))))
+def _parquet_source(path: Path, files: list[Path], threads: int, wanted: Sequence[str]) -> Source:
+    """It is read again for each round, by Dask's workers if they have any `threads`."""
+    if not files:
+        raise InputError(f"{path}: workers can read only Parquet: a file, or a folder of files.")
+    with naming(files[0]), open_parquet(files[0]) as file:
+        names = _selected(header.named(file.header), wanted)
+    # Each column of a part has a fixed cost, so past some width the parts get no shorter.
+    rows = _CELLS_PER_PART // min(max(len(names), 1), 256)
+    partitions = parquet_partitions(path, rows, max(threads, 1))
+    parts: list[_Part] = [partial(_part_cells, names, each) for each in partitions]
+    source = Source(path, names, parts, [each.rows for each in partitions], threads > 0)
+    # A damaged part is refused now, before anything is spent.
+    source.votes(partial(_lengths, names))
+    return source
 
 
-def _file_table(
+def _frame_source(frame: Any, wanted: Sequence[str]) -> Source:
+    return held(frame_table(frame, _outline(_selected(header.named(frame_header(frame)), wanted))))
+
+
+def _file_source(
     data: bytes, given: FileOptions, target: str, declared: Sequence[str], wanted: Sequence[str]
-) -> HeldTable:
+) -> Source:
     options, has_header = given, header.is_headed(given, target)
     if holds_parquet(data):
         with open_parquet(data) as file:
-            return HeldTable(file.table(_outline(_selected(header.named(file.header), wanted))))
+            return held(file.table(_outline(_selected(header.named(file.header), wanted))))
     if holds_statistics(data):
-        return _frame_table(read_statistics(data, options.encoding), wanted)
+        return _frame_source(read_statistics(data, options.encoding), wanted)
     if holds_workbook(data):
         grid = read_workbook(data, options, partial(header.names_target, target=target))
     elif holds_arff(text := decode_leniently(data, options.encoding, has_header=has_header)):
         table = read_arff(text, None)
         declarations = re.split(rb"(?i)[\r\n][ \t]*@data", data, maxsplit=1)[0]
-        if not options.encoding and any(
-            is_garbled(name) and name.encode() not in declarations for name in table.columns
-        ):
+        garbled = (is_garbled(name) and name.encode() not in declarations for name in table.columns)
+        if not options.encoding and any(garbled):
             raise InputError(f"the names are neither UTF-8 nor Western European text. {NAME_THE_CODE_PAGE}")
-        return HeldTable(
-            replace(
-                table, columns={name: table.columns[name] for name in _selected([*table.columns], wanted)}
-            )
-        )
+        columns = {name: table.columns[name] for name in _selected([*table.columns], wanted)}
+        return held(replace(table, columns=columns))
     else:
         options = header.with_layout(text, given, target)
         grid = read_delimited(text, options, [target], lenient=True)
@@ -187,14 +175,14 @@ def _file_table(
             header.check_no_header(grid)
     if grid.rows.is_empty():
         raise InputError("the file is empty.")
-    has_header = options.header is not False
-    names = (
-        _header_names(grid, data, options, target)
-        if has_header
-        else header.positional_names(grid, target, declared)
-    )
+    if has_header := options.header is not False:
+        names = _header_names(grid, data, options, target)
+    else:
+        names = header.positional_names(grid, target, declared)
     outline = replace(_outline(names, _selected(names, wanted)), file=replace(options, header=has_header))
-    return HeldTable(arrange(grid, outline, with_target=True), has_header=has_header)
+    source = held(arrange(grid, outline, with_target=True))
+    source.has_header = has_header
+    return source
 
 
 def _header_names(grid: Grid, data: bytes, options: FileOptions, target: str) -> list[str]:
@@ -231,22 +219,25 @@ def _outline(names: Sequence[str], wanted: Collection[str] | None = None) -> Sch
     return Schema("regression", columns, next(iter(read.values())), lenient=True)
 
 
-def _part_counts(
-    names: Sequence[str], count: Callable[[Cells], list[Any]], voters: tuple[Partition, Indices | None]
-) -> list[Any]:
-    return count(_part_cells(names, voters))
-
-
-def _part_cells(names: Sequence[str], voters: tuple[Partition, Indices | None]) -> Cells:
-    (part, rows), read = voters, dict[str, pl.Series]()
+def _part_cells(names: Sequence[str], part: Partition) -> Cells:
+    read = dict[str, pl.Series]()
 
     def column(name: str) -> pl.Series:
         # A round asks either for the target alone or for most columns.
         if name not in read:
             read.update(part.table(_outline(names, None if read else {name})).columns)
-        return read[name] if rows is None else read[name].gather(rows)
+        return read[name]
 
-    return Cells(part.rows if rows is None else len(rows), column)
+    return Cells(part.rows, column)
+
+
+def _gathered(part: _Part, rows: Indices) -> Cells:
+    cells = part()
+    return Cells(len(rows), lambda name: cells.column(name).gather(rows))
+
+
+def _counted(count: Callable[[Cells], list[Any]], part: _Part) -> list[Any]:
+    return count(part())
 
 
 def _lengths(names: Sequence[str], cells: Cells) -> list[Any]:
@@ -254,28 +245,17 @@ def _lengths(names: Sequence[str], cells: Cells) -> list[Any]:
 
 
 def _part_ids(
-    wanted: Schema, missing: Collection[str], exact: bool, numbered: tuple[int, Partition]
+    person: str, missing: Collection[str], exact: bool, numbered: tuple[int, _Part]
 ) -> tuple[int, Ids]:
     place, part = numbered
-    return place, read_ids(part.table(wanted).columns[wanted.target.name], missing, exact)
+    return place, read_ids(part().column(person), missing, exact)
 
 
-def _voters(parts: Sequence[Ids], seed: int | None) -> Indices:
-    """The position in the whole table of one row of each person."""
-    rows = np.flatnonzero(np.concatenate([each.present for each in parts]))
-    if not len(rows):
-        raise InputError("no row has an id in the `person` column")
-    return rows[one_row_each(joined([each.values for each in parts])[rows], seed)]
-
-
-def _added(parts: Iterable[list[Any]]) -> list[Any]:
-    def add(totals: list[Any], part: list[Any]) -> list[Any]:
-        for index, each in enumerate(part):
-            # A counter's own += goes over all that it holds, which would be quadratic.
-            if isinstance(each, Counter):
-                totals[index].update(each)
-            else:
-                totals[index] += each
-        return totals
-
-    return reduce(add, parts)
+def _add(totals: list[Any], part: list[Any]) -> list[Any]:
+    for index, each in enumerate(part):
+        # A counter's own += goes over all that it holds, which would be quadratic.
+        if isinstance(each, Counter):
+            totals[index].update(each)
+        else:
+            totals[index] += each
+    return totals

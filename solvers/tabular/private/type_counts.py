@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.core.arrays import Array
-from solvers.queries.cells import Form
+from solvers.core.counting import Histogram
+from solvers.core.values import Value
+from solvers.queries.cells import Form, forms, units
 from solvers.tabular.files import FileOptions
+from solvers.tabular.private.count_queries import CountQueries
 from solvers.tabular.private.defaults import DEFAULTS
 
 _NUMBERS = (Form.SMALL, Form.WHOLE, Form.FRACTION, Form.COMMA, Form.GROUPED)
@@ -20,11 +23,6 @@ class TypeCounts:
 
     counts: Array
     sigma: float
-
-    @classmethod
-    def of(cls, noisy: Array, sigma: float) -> "TypeCounts":
-        least = sigma * np.where(noisy == noisy.max(), DEFAULTS.significant, DEFAULTS.significant_minor_type)
-        return cls(np.where(noisy > least, noisy, 0.0), sigma)
 
     def count(self, *forms: Form) -> float:
         return float(self.counts[list(forms)].sum())
@@ -54,7 +52,24 @@ class TypeCounts:
 
     def is_whole(self, decimal: str | None) -> bool:
         wholes = self.count(Form.SMALL, Form.WHOLE) + self.count(Form.GROUPED) * (decimal == ".")
-        return not self.has_unit and wholes > 0.98 * self.count(*_NUMBERS)
+        return not self.has_unit and wholes > DEFAULTS.mostly_whole * self.count(*_NUMBERS)
+
+
+def count_types(
+    queries: CountQueries, names: list[str], missing: frozenset[str], share: float, with_small: bool = False
+) -> list[TypeCounts]:
+    asked = [Histogram(Value(forms(name, missing, with_small)), len(Form)) for name in names]
+    sigma, found = queries.budget.sigma(len(names), share), []
+    for noisy in queries.histograms(asked, share, "the types of the columns"):
+        least = sigma * np.where(noisy == noisy.max(), DEFAULTS.significant, DEFAULTS.significant_minor_type)
+        found.append(TypeCounts(np.where(noisy > least, noisy, 0.0), sigma))
+    return found
+
+
+def commonest_units(queries: CountQueries, names: list[str], share: float) -> list[tuple[str | None, float]]:
+    """Each column's commonest unit with its noisy count, or None and 0."""
+    found = queries.keys([units(name) for name in names], share, "the units of the numbers")
+    return [max(each.items(), key=lambda unit: unit[1], default=(None, 0.0)) for each in found]
 
 
 def with_dialect(options: FileOptions, columns: Sequence[TypeCounts], separator: str | None) -> FileOptions:
@@ -71,7 +86,5 @@ def with_dialect(options: FileOptions, columns: Sequence[TypeCounts], separator:
     else:
         decimal = None if semicolons and not points else "."
     orders = {"": 0.0} | {form.name.lower(): total(form, "date") for form in (Form.DMY, Form.MDY, Form.YMD)}
-    order = max(orders, key=orders.__getitem__)
-    return replace(
-        options, decimal=options.decimal or decimal, date_order=options.date_order or order or None
-    )
+    order = max(orders, key=orders.__getitem__) or None
+    return replace(options, decimal=options.decimal or decimal, date_order=options.date_order or order)

@@ -10,7 +10,7 @@ import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,12 +28,8 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "sqrt": np.sqrt,
     "abs": np.absolute,
 }
-_OF_TWO: dict[str, Any] = {
-    "pmin": np.minimum,
-    "pmax": np.maximum,
-    "minimum": np.minimum,
-    "maximum": np.maximum,
-}
+_OF_TWO: dict[str, Any] = dict.fromkeys(["pmin", "minimum"], np.minimum)
+_OF_TWO |= dict.fromkeys(["pmax", "maximum"], np.maximum)
 _ARITHMETIC = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -46,12 +42,15 @@ _KNOWN = f"C, cut, pmin, pmax, {', '.join(_FUNCTIONS)}"
 _QUOTED_OR_POWER = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|\^""")
 
 
-@dataclass(frozen=True)
-class Reader:
+class Reader(NamedTuple):
     """Gives a column's cells as numbers, or as 1 where they equal a text and 0 elsewhere."""
 
     number: Callable[[str], Value]
     equals: Callable[[str, str], Value]
+
+
+# Reading with it only checks that a tree is of the accepted forms.
+_CHECKING = Reader(lambda _: as_value(1), lambda *_: as_value(1))
 
 
 @dataclass(frozen=True)
@@ -109,12 +108,11 @@ def parse_factor(text: str) -> Factor:
             return _category(tree)
         if isinstance(tree, ast.Call) and _called(tree) == "cut":
             return _cut(tree)
-        factor = Factor(label, tree)
-        factor.number(Reader(lambda _: as_value(1), lambda *_: as_value(1)))
+        _number(tree, _CHECKING)
     except (SyntaxError, ValueError, OverflowError, RecursionError) as error:
         reason = error if isinstance(error, InputError) else "it cannot be read"
         raise InputError(f"in the formula, {shown(text)}: {reason}") from None
-    return factor
+    return Factor(label, tree)
 
 
 def _category(call: ast.Call) -> Factor:
@@ -142,18 +140,11 @@ def _cut(call: ast.Call) -> Factor:
     right = ast.unparse(given["right"]).lower() if "right" in given else "true"
     if right not in ("true", "false", "t", "f"):
         raise InputError("right must be True or False")
-    _number(given["x"], Reader(lambda _: as_value(1), lambda *_: as_value(1)))
-    label, reference = _column(given["x"]) or ast.unparse(given["x"]), given.get("ref")
-    return Factor(
-        label,
-        given["x"],
-        None,
-        True,
-        _label(reference) if reference else None,
-        (),
-        tuple(knots),
-        right[0] == "t",
-    )
+    _number(given["x"], _CHECKING)
+    label, reference = _column(given["x"]) or ast.unparse(given["x"]), None
+    if "ref" in given:
+        reference = _label(given["ref"])
+    return Factor(label, given["x"], None, True, reference, knots=tuple(knots), right=right[0] == "t")
 
 
 def _number(node: ast.expr, reader: Reader) -> Any:

@@ -14,16 +14,17 @@ from solvers.core.privacy_filter import NotPrivateWarning
 from solvers.notices import AccuracyWarning, warn
 from solvers.planned import PlannedCurator
 from solvers.queries.design import Design
-from solvers.tabular.arguments import check_paths, public_count, workers
+from solvers.tabular.arguments import public_count, workers
 from solvers.tabular.files import Data, FileOptions, Schema
 from solvers.tabular.files.drafting.sample import resolve_column
+from solvers.tabular.files.schema.parsing import options_over
 from solvers.tabular.files.spelling import name_key, shown
 from solvers.tabular.models.account import Account
-from solvers.tabular.models.keeping import kept_on_failure
 from solvers.tabular.private.count_queries import CountBudget, CountQueries
-from solvers.tabular.private.declared import Declared, load_partial, options_of, with_roles
-from solvers.tabular.private.source import HeldTable, Source, open_source
+from solvers.tabular.private.declared import Declared, load_partial, with_roles
+from solvers.tabular.private.source import Source, open_source
 from solvers.tabular.regression import cautions
+from solvers.tabular.regression.defaults import DEFAULTS
 from solvers.tabular.regression.estimation import estimate
 from solvers.tabular.regression.families import family_named
 from solvers.tabular.regression.formula import Formula, parse_formula
@@ -33,11 +34,6 @@ from solvers.tabular.regression.specification import Specification, Uses
 from solvers.tabular.regression.stored import Contents, checked_level, sealed, to_text
 from solvers.tabular.regression.variables import SPENT, Dialect, Search, TooFewRecords, Variable
 from solvers.tabular.regression.weights import Weights, bounded_weights
-
-# With fewer records than so many σ of one count, no column's type or range would show through the noise.
-_FEWEST_SIGMAS = 20
-# The first steps save time on a sample of about so many records, if its noise is small.
-_SAMPLE, _SAMPLE_NOISE = 100_000, 0.008
 
 
 def regress(
@@ -72,12 +68,11 @@ def regress(
     value. Only the columns that are named are read, and what `schema` does not declare of them is found
     within the same ε and δ. Nothing is spent until the arguments, the formula and the file have been checked.
 
+    The arguments that are not listed here, such as the budget's, are those of `tabular.fit`.
+
     Args:
-        data: The private records: a pandas, polars or Arrow frame, or a path.
         formula: As in R or statsmodels, such as "y ~ log(a) + C(ward, ref='East') + a:b".
         family: "linear", "logistic", "poisson" or "quantile".
-        epsilon: The bound ε on the privacy loss. Smaller is more private.
-        delta: The slack δ in that bound. Keep it well below 1/n.
         schema: What is public about the columns: a schema, or the path of a partial one.
         quantile: For the family "quantile": which one; by default 0.5.
         exposure: For the family "poisson": the column of times at risk.
@@ -86,42 +81,27 @@ def regress(
         level: The confidence level of the result's intervals.
         person: The column of ids. The guarantee then covers all the rows of a person, each person counts
             equally, and the errors are clustered by person.
-        exact_ids: Match ids only as written. By default case, spacing and leading zeros do not count.
-        file: What the file leaves ambiguous, such as whether it has a header.
         out: A file to save the result to. It is checked before anything is spent.
-        budget: The budget to charge.
-        ledger: The file of a budget to charge, in place of `budget`. It is created if absent.
-        label: What the regression is for, to keep in the ledger.
-        budget_epsilon: The total ε of a new ledger; by default this regression's.
-        budget_delta: The total δ of a new ledger; by default this regression's.
-        neighbours: "replace", where the count of records is public, or "add-remove" with `public_n`.
-        public_n: A public number near the count of records, or of people.
-        seed: Makes the result reproducible, and not private.
-        scheduler: The address of a Dask scheduler, whose workers read `data` as Parquet.
     """
     own, count = validation.privacy(epsilon, delta), public_count(neighbours, public_n)
-    account = Account(
-        budget, ledger, (budget_epsilon, budget_delta), own, neighbours, subject=Subject(label, "regression")
-    )
+    totals = budget_epsilon, budget_delta
+    account = Account(budget, ledger, totals, own, neighbours, Subject(label, "regression"))
     model, parsed, level = family_named(family, quantile), parse_formula(formula), checked_level(level)
     if exposure is not None and family != "poisson":
         raise InputError("`exposure` is for the family poisson")
-    check_paths(data, schema, account, out, scheduler)
+    account.check_paths(data, schema, out)
     partial = with_roles(load_partial(schema), None, person, exact_ids)
     roles = {"exposure": exposure, "weights": weights, "person": partial.get("person")}
-    with workers(scheduler) as threads:
-        source, declared = _opened(data, parsed, roles, partial, file or FileOptions(), threads)
-        variables = {
-            name_key(name): Variable.declared(entry)
-            for name, entry in declared.entries.items()
-            if name != declared.top.get("person")
-        }
+    with workers(scheduler, data) as threads:
+        source, declared = _opened(data, parsed, roles, partial, file, threads)
+        person, exact_ids = declared.top.get("person"), bool(partial.get("exact_ids"))
+        entries = (entry for name, entry in declared.entries.items() if name != person)
+        variables = {name_key(entry["name"]): Variable.declared(entry) for entry in entries}
         dialect = Dialect(declared.missing, declared.options)
         specification = Specification(parsed, family, variables, dialect, exposure, weights)
         specification.check()
-        ids: Any = declared.top.get("person"), declared.missing, bool(partial.get("exact_ids"))
-        if ids[0] is not None:
-            source.by_person(ids[0], ids[1], seed, ids[2])
+        if person is not None:
+            source.by_person(person, declared.missing, seed, exact_ids)
         n = dataset.public_count(source.n, neighbours, count)
         account = replace(account, unit=source.unit, subject=replace(account.subject, target=declared.target))
         granted = _count_budget(specification, account, n, seed)
@@ -129,38 +109,34 @@ def regress(
             warn("the schema was found with a seed, so this regression is not private", NotPrivateWarning)
         charge = account.charge(granted.whole_plan, seed)
         paid = PlannedCurator(source, charge, "Regression")
-        quick = queries = CountQueries(paid, granted, n)
-        rate = _SAMPLE / n if n > 2 * _SAMPLE and granted.sigma(1) < _SAMPLE / 1000 else 1
-        if rate < 1 and isinstance(source, HeldTable):
-            quick = CountQueries(
-                PlannedCurator(source.sampled(rate, seed), charge, "", paid=paid), granted, _SAMPLE
-            )
-        specification, notes = _completed(specification, quick, queries, source.separator)
+        on_sample = queries = CountQueries(paid, granted, n)
+        rate, sample = DEFAULTS.sample / n, None
+        if rate < 1 / 2 and DEFAULTS.sample > DEFAULTS.sample_signal * granted.sigma(1):
+            sample = source.sampled(rate, seed)
+            on_sample = CountQueries(PlannedCurator(sample, charge, "", paid=paid), granted, DEFAULTS.sample)
+        specification, notes = _completed(specification, on_sample, queries, source.separator)
         try:
             coded, start = specification.coded(), specification.start()
         except InputError as error:
             raise InputError(f"{error}. The budget was spent, on finding the columns' types.") from None
-        rows = Design(source.parts(), coded.values, ids if ids[0] else None, seed, threads > 0)
-        curator = PlannedCurator(rows, charge, "", paid=paid)
-        releases = Releases(curator, granted, n, queries.left, len(coded.names))
+        ids = None if person is None else (person, declared.missing, exact_ids)
+        curator = PlannedCurator(
+            Design(source.parts, coded.values, ids, seed, threads > 0), charge, "", paid=paid
+        )
+        first = releases = Releases(curator, granted, n, queries.left, len(coded.names))
         bounded = Weights(releases.weight)
         if weights is not None:
             bounded = bounded_weights(releases, (variables[name_key(weights)].ends or (0, None))[1])
-        rough = releases
-        if (
-            rate < 1
-            and not (threads or ids[0])
-            and releases.noise / rate * releases.terms**1.5 < _SAMPLE_NOISE
-        ):
-            rough = releases.of_sample(PlannedCurator(rows.sampled(rate, seed), charge, "", paid=paid), rate)
-        found = estimate(releases, rough, model, start, bounded, source.unit == "person")
+        noise = releases.noise / rate * releases.terms**1.5
+        if sample and not (threads or ids) and noise < DEFAULTS.sample_noise:
+            rows = Design(sample.parts, coded.values)
+            first = releases.of_sample(PlannedCurator(rows, charge, "", paid=paid), rate)
+        found = estimate(releases, first, model, start, bounded, person is not None)
     if not np.isfinite([found.sampling, found.privacy]).all():
         raise InputError(f"the values are too large or too small to compute with. {SPENT}")
     statement = replace(curator.statement, private=seed is None and not partial.get("seeded"))
-    notes += [
-        *specification.unseen_references(),
-        *cautions.of(found, coded.names, bounded, n, statement.delta),
-    ]
+    notes += specification.unseen_references()
+    notes += cautions.of(found, coded.names, bounded, n, statement.delta)
     contents = Contents(
         formula=formula,
         family=cast(Any, family),
@@ -179,16 +155,13 @@ def regress(
         exposure=exposure,
         weights=weights,
         weight_bound=(weights and bounded.bound) or None,
-        person=ids[0],
+        person=person,
     )
-    result = Regression(contents := sealed(contents))
-    with kept_on_failure(to_text(contents), "regression.json"):
-        account.record(contents.digest)
-        if out is not None:
-            result.save(out)
+    contents = sealed(contents)
+    account.publish(contents.digest, to_text(contents), "regression.json", out)
     if notes:
         warn("\n  ".join(["From the regression:", *map(printable, notes)]), AccuracyWarning)
-    return result
+    return Regression(contents)
 
 
 def _opened(
@@ -196,18 +169,18 @@ def _opened(
     formula: Formula,
     roles: dict[str, Any],
     partial: dict[str, Any],
-    given: FileOptions,
+    given: FileOptions | None,
     threads: int,
 ) -> tuple[Source, Declared]:
     """The columns that are named, and what the schema says of them."""
     for role, name in roles.items():
         if name is not None and not (isinstance(name, str) and name_key(name)):
             raise InputError(f"`{role}` must be the name of a column")
-    used = [*Uses.of([formula.outcome, *formula.factors.values()]).spelt.values()]
+    used = [*Uses.of(formula.every_factor).spelt.values()]
     if not Uses.of([formula.outcome]).spelt:
         raise InputError("the outcome must name a column")
     used += filter(None, [roles["exposure"], roles["weights"]])
-    options, columns = options_of(partial, given), partial.get("column", [])
+    options, columns = options_over(partial.get("file", {}), given), partial.get("column", [])
     wanted = [*used, *filter(None, [roles["person"]])]
     source = open_source(data, options, used[0], [each["name"] for each in columns], threads, wanted)
     if roles["person"] and name_key(resolve_column(roles["person"], source.names)) in map(name_key, used):
@@ -245,7 +218,7 @@ def _count_budget(specification: Specification, account: Account, n: int, seed: 
     if not any(_open(specification)):
         return CountBudget(*account.own, account.neighbours)
     granted = CountBudget.with_thresholds(account, seed)
-    if n < (needed := int(_FEWEST_SIGMAS * granted.sigma(1)) + 1):
+    if n < (needed := int(DEFAULTS.least_signal * granted.sigma(1)) + 1):
         raise TooFewRecords(
             f"finding ranges and categories at this epsilon needs at least {needed:,} records or people, and "
             f"n is {n:,}. Declare them in a schema, or use a larger `epsilon`. Nothing was spent."
@@ -254,21 +227,21 @@ def _count_budget(specification: Specification, account: Account, n: int, seed: 
 
 
 def _completed(
-    specification: Specification, quick: CountQueries, queries: CountQueries, separator: str | None
+    specification: Specification, on_sample: CountQueries, queries: CountQueries, separator: str | None
 ) -> tuple[Specification, list[str]]:
     """With a type for every column, and a range or levels where those are needed.
 
-    The `quick` queries may be of a sample, which would miss rare categories. Both draw on one budget.
+    Levels are not sought `on_sample`, which would miss rare ones. Both kinds of query draw on one budget.
     """
-    search = Search(quick, specification.variables, specification.dialect)
+    search = Search(on_sample, specification.variables, specification.dialect)
     outcome = specification.formula.outcome
-    numeric = Uses.of([*specification.formula.factors.values(), outcome]).numbers
+    numeric = Uses.of(specification.formula.every_factor).numbers
     numeric += Uses.of([outcome]).bare * (specification.family != "logistic")
     search.types(_open(specification)[0], numeric, separator)
     _, numbers, categories = _open(replace(specification, variables=search.variables))
     search.narrow([key for key in _numbers(specification) if specification.variables[key].ends])
     search.ranges([key for key in numbers if search.variables[key].type != "category"])
-    queries.left = quick.left
+    queries.left = on_sample.left
     search = Search(queries, search.variables, search.dialect)
     search.levels(categories, name_key(outcome.column or ""))
     return replace(specification, variables=search.variables, dialect=search.dialect), search.notes

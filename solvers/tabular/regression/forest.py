@@ -11,7 +11,7 @@ from matplotlib.text import Text
 
 from dpbounds.report import plots
 from dpbounds.report.escaping import printable
-from solvers.tabular.models.paths import check_output
+from solvers.tabular.models.outputs import check_plot
 from solvers.tabular.regression.stored import Contents, coefficients
 
 _MARKERS = "osD^vP*X"
@@ -21,9 +21,7 @@ def forest(
     models: Mapping[str, Contents], ratios: bool, axis: str, footer: str, out: str | Path | None
 ) -> Figure:
     """The figure, which is written to `out` if that is given."""
-    if out is not None:
-        plots.file_format(out)
-        check_output(out, {})
+    check_plot(out, {})
     named = dict.fromkeys(term for model in models.values() for term in model.terms)
     terms = [each for each in named if each != "intercept"] or list(named)
     figure = Figure(figsize=(6.4, 1.4 + len(terms) * (0.2 + 0.12 * len(models))), layout="constrained")

@@ -21,6 +21,11 @@ class Formula(NamedTuple):
     terms: list[Term]
     factors: dict[str, Factor]
 
+    @property
+    def every_factor(self) -> list[Factor]:
+        """The outcome, and then those of the terms."""
+        return [self.outcome, *self.factors.values()]
+
 
 def parse_formula(text: str) -> Formula:
     """Refuses what is malformed, and what would run code or learn from the data."""

@@ -48,9 +48,9 @@ class Releases:
 
     def of_sample(self, curator: PlannedCurator, rate: float) -> "Releases":
         """The same from a random part of the records, scaled up to the whole. Both spend the one budget."""
-        rough = copy.copy(self)
-        rough._curator, rough.rate = curator, rate
-        return rough
+        part = copy.copy(self)
+        part._curator, part.rate = curator, rate
+        return part
 
     @property
     def noise(self) -> float:
@@ -83,42 +83,32 @@ class Releases:
 
     def score(self, basis: Array, factor: Value, bound: float, share: float, purpose: str) -> Noisy:
         """The mean of factor·z, each clipped to the bound."""
-        return self._mean(
-            regression.score(self._padded(basis), factor / bound), self.terms, bound, share, purpose
-        )
+        asked = regression.score(self._padded(basis), factor / bound)
+        return self._mean(asked, self.terms, bound, share, purpose)
 
-    def outer_product(self, basis: Array, factor: Value, bound: float, share: float, purpose: str) -> Noisy:
-        """The mean of factor·zzᵀ, each clipped to the bound."""
-        return self._matrix(
-            regression.outer_product(self._padded(basis), factor / bound), len(basis), bound, share, purpose
+    def moment(
+        self, basis: Array, factor: Value, bound: float, share: float, purpose: str, of_scores: bool = False
+    ) -> Noisy:
+        """The mean of factor·zzᵀ, each clipped to the bound; or the second moment of `score`'s vectors."""
+        query, reach = (
+            (regression.score_product, bound**2) if of_scores else (regression.outer_product, bound)
         )
-
-    def score_product(self, basis: Array, factor: Value, bound: float, share: float, purpose: str) -> Noisy:
-        """The second moment of the units' vectors in `score`."""
-        return self._matrix(
-            regression.score_product(self._padded(basis), factor / bound),
-            len(basis),
-            bound**2,
-            share,
-            purpose,
+        indices, weights = triangle(len(basis))
+        entries, sigma = self._mean(
+            query(self._padded(basis), factor / bound), len(weights), reach, share, purpose
         )
+        matrix = np.zeros((len(basis), len(basis)))
+        matrix[indices] = matrix.T[indices] = entries / weights
+        return Noisy(matrix, sigma)
 
     def _padded(self, array: Array) -> Array:
         """With zeros for the last columns of the matrix."""
         return np.concatenate([array, np.zeros((self.terms + 3 - len(array), *array.shape[1:]))])
 
-    def _matrix(self, asked: Query, size: int, bound: float, share: float, purpose: str) -> Noisy:
-        indices, weights = triangle(size)
-        entries, sigma = self._mean(asked, len(weights), bound, share, purpose)
-        matrix = np.zeros((size, size))
-        matrix[indices] = matrix.T[indices] = entries / weights
-        return Noisy(matrix, sigma)
-
     def _mean(self, asked: Query, size: int, bound: float, share: float, purpose: str) -> Noisy:
         planned, scale = _planned(self._terms, size, self._take(share)), bound / self.rate
-        return Noisy(
-            self._curator.mean(asked, planned._replace(purpose=purpose)) * scale, planned.sigma * scale
-        )
+        released = self._curator.mean(asked, planned._replace(purpose=purpose))
+        return Noisy(released * scale, planned.sigma * scale)
 
     def _take(self, share: float) -> float:
         """A share as a part of the budget. It is rounded down, so that like rounds have one plan."""

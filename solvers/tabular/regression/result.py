@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dpbounds import InputError
-from solvers.tabular.files import write_atomically
 from solvers.tabular.files.formats.source import naming
 from solvers.tabular.models.json_files import parse_json, read_text
+from solvers.tabular.models.outputs import save
 from solvers.tabular.regression import stored
 from solvers.tabular.regression.stored import Contents, checked_level
 from solvers.tabular.regression.tables import RegressionTable
@@ -134,9 +134,9 @@ class Regression:
         """Write the file that `load_regression` and `dpbounds audit` read.
 
         Args:
-            path: The file.
+            path: The file. A ledger is never replaced.
         """
-        write_atomically(path, stored.to_text(self._contents))
+        save(path, stored.to_text(self._contents))
 
     def __str__(self) -> str:
         return str(self.summary())
@@ -166,11 +166,8 @@ def regression_table(
     """
     if isinstance(results, Sequence):
         results = {f"({at})": each for at, each in enumerate(results, start=1)}
-    if (
-        not isinstance(results, Mapping)
-        or not 1 <= len(results) <= _MOST_MODELS
-        or not all(isinstance(each, Regression) and name for name, each in results.items())
-    ):
+    is_few = isinstance(results, Mapping) and 1 <= len(results) <= _MOST_MODELS
+    if not is_few or not all(isinstance(each, Regression) and name for name, each in results.items()):
         raise InputError(
             f"give a list of 1 to {_MOST_MODELS} results of regress, or a mapping from their headings"
         )

@@ -64,12 +64,10 @@ class Uses(NamedTuple):
         for each in factors:
             if each.column is None:
                 each.number(Reader(number, equals))
+            elif each.levels:
+                found.compared.setdefault(key(each.column), []).extend(each.levels)
             else:
-                (
-                    found.compared.setdefault(key(each.column), []).extend(each.levels)
-                    if each.levels
-                    else (found.categories if each.is_category else found.bare).append(key(each.column))
-                )
+                (found.categories if each.is_category else found.bare).append(key(each.column))
         return found
 
 
@@ -95,16 +93,13 @@ class Specification:
 
     def check(self) -> None:
         """Refuse terms that are collinear whatever the records are."""
-        uses, variables = (
-            Uses.of([self.formula.outcome, *self.formula.factors.values()]),
-            dict(self.variables),
-        )
+        factors, variables = self.formula.every_factor, dict(self.variables)
+        uses = Uses.of(factors)
         for key, each in variables.items():
             are_codes = each.levels and all(map(is_numeral, each.levels))
             if each.type == "category" and key in uses.numbers and not are_codes:
                 raise InputError(f"the formula uses {shown(each.name)} as a number, and it is a category")
             if not each.levels and (each.type == "category" or key in uses.categories):
-                factors = (self.formula.outcome, *self.formula.factors.values())
                 named = [f.reference for f in factors if f.reference and name_key(f.column or "") == key]
                 count = 2 if self.family == "logistic" and name_key(factors[0].column or "") == key else 4
                 variables[key] = replace(each, levels=tuple(dict.fromkeys([*named, *"1234"]))[:count])
@@ -124,7 +119,7 @@ class Specification:
 
     def unseen_references(self) -> Iterator[str]:
         """A note for each reference level that was not found."""
-        for factor in (self.formula.outcome, *self.formula.factors.values()):
+        for factor in self.formula.every_factor:
             if factor.reference and not _has(levels := self._read(factor)[1], factor.reference):
                 yield f"The reference {shown(factor.reference)} did not show, so {shown(levels[0])} is used."
 
@@ -139,14 +134,10 @@ class Specification:
         # A term that is 0 in every made-up row, such as a rare level of a cut, is given a size of 1.
         ridge = np.diag(np.where(scaled.any(axis=0), _COLLINEAR, 1))
         triangle = np.linalg.qr(np.vstack([scaled, ridge]), mode="r")
-        basis = (
-            linalg.solve_triangular(triangle, np.diag(np.full(len(norms), math.sqrt(len(rows)))))
-            / norms[:, None]
-        )
+        basis = linalg.solve_triangular(triangle, math.sqrt(len(rows)) * np.eye(len(norms))) / norms[:, None]
         of_terms = basis[: len(terms), : len(terms)]
-        return Start(
-            basis, of_terms @ (rows[:, : len(terms)] @ of_terms).mean(axis=0), self._jumps(terms, len(values))
-        )
+        constant = of_terms @ (rows[:, : len(terms)] @ of_terms).mean(axis=0)
+        return Start(basis, constant, self._jumps(terms, len(values)))
 
     def _jumps(self, terms: list[Value], width: int) -> Array:
         """How the terms change when one category or flag does, in made-up rows."""
@@ -155,49 +146,35 @@ class Specification:
             if len(choices := each.levels or each.two_values or ()) > 1:
                 picks = np.random.default_rng(1).integers(len(choices), size=(2, _SAMPLE_ROWS))
                 changed = [cells | {each.name: pl.Series(choices).gather(own)} for own in picks]
-                one, other = (
-                    design_rows(Cells(_SAMPLE_ROWS, own.__getitem__), [*terms, as_value(1)])
-                    for own in changed
-                )
+                one, other = (_rows(own, terms) for own in changed)
                 scale = len(choices) / (_SAMPLE_ROWS * (1.2 * width + 1))
                 jumps.append(((one - other) * one[:, -1:] * other[:, -1:])[:, :-1] * math.sqrt(scale))
         return np.pad(np.linalg.qr(np.vstack(jumps), mode="r"), ((0, 0), (0, width - len(terms))))
 
     def _terms(self) -> tuple[list[str], dict[str, str], list[Value]]:
         """As in R, a category drops its reference level if the term without it is in the model."""
-        names, references, values, spanned = (
-            list[str](),
-            dict[str, str](),
-            list[Value](),
-            set[frozenset[str]](),
-        )
+        names, values, references = list[str](), list[Value](), dict[str, str]()
+        spanned = set[frozenset[str]]()
         read = {text: self._read(factor) for text, factor in self.formula.factors.items()}
         for term in self.formula.terms:
             choices = []
             for text in term:
-                factor, (value, levels), rest = (
-                    self.formula.factors[text],
-                    read[text],
-                    frozenset(term) - {text},
-                )
+                factor, (value, levels) = self.formula.factors[text], read[text]
+                rest = frozenset(term) - {text}
                 dropped = self._reference(factor, levels) if levels and rest in spanned else None
                 if dropped is not None:
                     references[factor.label] = levels[dropped]
                 elif levels and len(term) == 1:
                     spanned.add(rest)
-                dummies = [
-                    (f"{factor.label}={each}", (value == at) + 0 * value)
-                    for at, each in enumerate(levels)
-                    if at != dropped
-                ]
+                kept = [at for at in range(len(levels)) if at != dropped]
+                dummies = [(f"{factor.label}={levels[at]}", (value == at) + 0 * value) for at in kept]
                 choices.append(dummies if levels else [(factor.label, value)])
             if len(names) + math.prod(map(len, choices)) > MOST_TERMS:
                 raise InputError(f"with its categories, the formula has more than {MOST_TERMS} terms")
             for chosen in itertools.product(*choices):
                 names.append(":".join(name for name, _ in chosen) or "intercept")
-                values.append(
-                    math.prod((each for _, each in chosen[1:]), start=chosen[0][1]) if chosen else as_value(1)
-                )
+                first, *others = [each for _, each in chosen] or [as_value(1)]
+                values.append(math.prod(others, start=first))
             spanned.add(frozenset(term))
         if twice := [each for each in names if names.count(each) > 1]:
             raise InputError(f"two terms would be named {shown(twice[0])}")
@@ -259,13 +236,11 @@ class Specification:
 
     def _made_up(self, values: list[Value], *, wide: bool) -> Array:
         """Rows of independent columns, from public numbers. `wide` ones reach past every knot and range."""
-        count = max(_SAMPLE_ROWS, 30 * len(values))
-        rows = design_rows(Cells(count, self._cells(count, wide=wide).__getitem__), [*values, as_value(1)])
+        rows = _rows(self._cells(max(_SAMPLE_ROWS, 30 * len(values)), wide=wide), values)
         return np.asarray(rows[rows[:, -1] > 0, :-1])
 
     def _cells(self, count: int, *, wide: bool) -> dict[str, pl.Series]:
-        random = np.random.default_rng(0)
-        factors = [self.formula.outcome, *self.formula.factors.values()]
+        random, factors = np.random.default_rng(0), self.formula.every_factor
         compared, cells = Uses.of(factors).compared, {}
         for key, each in self.variables.items():
             if levels := [*each.levels, *compared.get(key, ())]:
@@ -273,23 +248,22 @@ class Specification:
                 continue
             numbers = each.sample(random.random(count))
             if wide:
-                marks = [
-                    0.5,
-                    *(each.ends or ()),
-                    *(c for f in factors if key in Uses.of([f]).numbers for c in f.constants),
-                ]
-                numbers = random.choice(marks, count) * (
-                    1 + random.normal(size=count) * random.choice([1e-4, 0.02, 1], count)
-                )
-                numbers = np.where(
-                    random.random(count) < 0.2, random.choice([*marks, *np.negative(marks)], count), numbers
-                )
-            cells[each.name] = pl.Series(numbers)
+                written = (c for f in factors if key in Uses.of([f]).numbers for c in f.constants)
+                marks = [0.5, *(each.ends or ()), *written]
+                near = random.choice(marks, count)
+                near *= 1 + random.normal(size=count) * random.choice([1e-4, 0.02, 1], count)
+                is_exact = random.random(count) < 0.2
+                numbers = np.where(is_exact, random.choice([*marks, *np.negative(marks)], count), near)
+            column = pl.Series(numbers)
             if each.type == "date":
-                cells[each.name] = (
-                    cells[each.name].clip(-7e5, 2e6).cast(pl.Int32).cast(pl.Date).cast(pl.String)
-                )
+                column = column.clip(-7e5, 2e6).cast(pl.Int32).cast(pl.Date).cast(pl.String)
+            cells[each.name] = column
         return cells
+
+
+def _rows(cells: dict[str, pl.Series], values: list[Value]) -> Array:
+    """With a last column that is 1 in the rows that have every value."""
+    return design_rows(Cells(len(next(iter(cells.values()))), cells.__getitem__), [*values, as_value(1)])
 
 
 def _normalised(rows: Array) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from solvers.tabular.files.schema.validation import convert
 FORMAT, VERSION = "dpbounds-regression", 3
 # The purpose of the release that the estimates come from.
 FINAL = "the coefficients"
+_UNBOUNDED = {"std_error": None, "low": None, "high": None, "p_value": 1.0, "noise_share": 1.0}
 _Number = Annotated[float, msgspec.Meta(ge=-1.7e308, le=1.7e308)]
 _Part = Annotated[float, msgspec.Meta(gt=0, lt=1)]
 
@@ -65,19 +66,15 @@ def coefficients(contents: Contents, level: float) -> list[dict[str, Any]]:
     """A record for each term. An unbounded one has None for its error and its ends."""
     rows, reach = [], float(special.ndtri(0.5 + level / 2))
     for at, (term, estimate) in enumerate(zip(contents.terms, contents.estimates, strict=True)):
-        row = {
-            "term": term,
-            "estimate": estimate,
-            "std_error": None,
-            "low": None,
-            "high": None,
-            "p_value": 1.0,
-        }
+        row: dict[str, Any] = {"term": term, "estimate": estimate} | _UNBOUNDED
         if not contents.unbounded[at]:
             error = contents.covariance[at][at] ** 0.5
             row |= {"std_error": error, "low": estimate - reach * error, "high": estimate + reach * error}
-            row["p_value"] = float(2 * special.ndtr(-abs(estimate) / error))
-        rows.append(row | {"noise_share": 1.0 if contents.unbounded[at] else contents.noise[at]})
+            row |= {
+                "p_value": float(2 * special.ndtr(-abs(estimate) / error)),
+                "noise_share": contents.noise[at],
+            }
+        rows.append(row)
     return rows
 
 
@@ -95,19 +92,11 @@ def to_text(contents: Contents) -> str:
 def from_document(document: Any) -> Contents:
     """The checked contents of a parsed file."""
     check_format(document, FORMAT, VERSION)
-    fields = {
-        key: value for key, value in document.items() if key not in ("format", "version", "coefficients")
-    }
+    fields = {key: document[key] for key in document if key not in ("format", "version", "coefficients")}
     found = convert(fields, Contents, "the regression")
-    lists: Any = (
-        found.estimates,
-        found.noise,
-        found.unbounded,
-        set(found.terms),
-        found.covariance,
-        *found.covariance,
-    )
-    if any(len(each) != len(found.terms) for each in lists) or not (np.diag(found.covariance) > 0).all():
+    lists: Any = found.estimates, found.noise, found.unbounded, set(found.terms), found.covariance
+    lengths = set(map(len, [*lists, *found.covariance]))
+    if lengths != {len(found.terms)} or not (np.diag(found.covariance) > 0).all():
         raise InputError(
             "the regression must have a name, an estimate and a positive variance for each term."
         )
@@ -120,25 +109,17 @@ def audit_regression(document: Any) -> Audit:
     contents = from_document(document)
     audit = audit_statement(contents.privacy)
     sizes = [chain.constants.get("d") for chain in audit.chains if chain.purpose == FINAL]
+    is_sealed = sealed(contents) == contents
+    same_unit = (audit.unit == "person") == (contents.person is not None)
+    follow = _agree(document.get("coefficients"), coefficients(contents, contents.level))
+    has_final = sizes == [len(contents.terms)]
     findings = [
-        finding(
-            "the results are those that the statement was written with",
-            sealed(contents) == contents,
-            "the digest differs",
-        ),
-        finding(
-            "the listed coefficients follow from the results",
-            _agree(document.get("coefficients"), contents),
-            "one differs",
-        ),
-        finding(
-            "the statement has one release of all the terms' scores",
-            sizes == [len(contents.terms)],
-            f"it has {sizes}",
-        ),
+        finding("the results are those that the statement was written with", is_sealed, "the digest differs"),
+        finding("the listed coefficients follow from the results", follow, "one differs"),
+        finding("the statement has one release of all the terms' scores", has_final, f"it has {sizes}"),
         finding(
             "the statement protects the unit that the errors are clustered by",
-            (audit.unit == "person") == (contents.person is not None),
+            same_unit,
             "only one of them has a person",
         ),
         Assumption("each unit's vectors were held to the stated norms", "trusted"),
@@ -146,20 +127,12 @@ def audit_regression(document: Any) -> Audit:
     return replace(audit, assumptions=(*audit.assumptions, *findings))
 
 
-def _agree(listed: Any, contents: Contents) -> bool:
+def _agree(theirs: Any, ours: Any) -> bool:
     """Up to rounding, since another version of scipy may round a quantile differently."""
-
-    def same(theirs: Any, ours: Any) -> bool:
-        if isinstance(ours, float) and isinstance(theirs, int | float):
-            return ours - 1e-9 * abs(ours) - 1e-300 <= theirs <= ours + 1e-9 * abs(ours) + 1e-300
-        return bool(theirs == ours)
-
-    rows = coefficients(contents, contents.level)
-    return (
-        isinstance(listed, list)
-        and len(listed) == len(rows)
-        and all(
-            isinstance(theirs, dict) and all(same(theirs.get(key), ours[key]) for key in ours)
-            for theirs, ours in zip(listed, rows, strict=True)
-        )
-    )
+    if isinstance(ours, list):
+        return isinstance(theirs, list) and len(theirs) == len(ours) and all(map(_agree, theirs, ours))
+    if isinstance(ours, dict):
+        return isinstance(theirs, dict) and all(_agree(theirs.get(key), ours[key]) for key in ours)
+    if isinstance(ours, float) and isinstance(theirs, int | float):
+        return ours - 1e-9 * abs(ours) - 1e-300 <= theirs <= ours + 1e-9 * abs(ours) + 1e-300
+    return bool(theirs == ours)

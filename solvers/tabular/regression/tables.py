@@ -5,6 +5,7 @@ import io
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio"}
+_OF_A_RATIO = ("ratio", "ratio_low", "ratio_high")
 _DIGITS, _UNBOUNDED = 3, "unbounded"
 
 
@@ -91,10 +93,8 @@ class RegressionTable:
 
     def to_json(self) -> str:
         """One object with the `caption`, the `rows` and the `notes`."""
-        return (
-            json.dumps({"caption": self._title, "rows": self.rows, "notes": [*self._notes()]}, indent=2)
-            + "\n"
-        )
+        document = {"caption": self._title, "rows": self.rows, "notes": [*self._notes()]}
+        return json.dumps(document, indent=2) + "\n"
 
     def plot(self, out: str | Path | None = None) -> "Figure":
         """A forest plot of every term but the intercept. An unbounded interval is a dotted line.
@@ -112,16 +112,13 @@ class RegressionTable:
         return forest(self._models, self._ratios, axis, footer, out)
 
     def __str__(self) -> str:
-        layout, columns = self._layout(None), []
-        for group in layout.groups:
-            texts = [
-                printable(getattr(cell, "text", str(cell)))
-                for (cell,) in [(group.column.heading,), *group.cells]
-            ]
-            pad = str.ljust if group.column.key else str.rjust
+        columns = []
+        for at, (heading, cells) in enumerate(self._columns(None)):
+            texts = [printable(getattr(cell, "text", str(cell))) for cell in (heading, *cells)]
+            pad = str.rjust if at else str.ljust
             columns.append([pad(text, max(map(len, texts))) for text in texts])
         lines = ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
-        return "\n".join([printable(self._title), "", *lines, "", *map(printable, layout.notes)])
+        return "\n".join([printable(self._title), "", *lines, "", *map(printable, self._notes())])
 
     def __repr__(self) -> str:
         return str(self)
@@ -141,23 +138,18 @@ class RegressionTable:
         return _described(next(iter(self._models.values())))
 
     def _layout(self, digits: int | None) -> Layout:
-        significant = checked_digits(digits) or _DIGITS
-        columns = self._beside(significant) if len(self._models) > 1 else self._alone(significant)
-        groups = [
-            Group(
-                Column(heading, heading, "nearest" if at else "text", key=not at),
-                (),
-                [(each,) for each in cells],
-            )
-            for at, (heading, cells) in enumerate(columns)
-        ]
+        groups = []
+        for at, (heading, cells) in enumerate(self._columns(digits)):
+            column = Column(heading, heading, "nearest" if at else "text", key=not at)
+            groups.append(Group(column, (), [(each,) for each in cells]))
         return Layout(groups, [*self._notes()])
+
+    def _columns(self, digits: int | None) -> list[tuple[str, Sequence[Cell]]]:
+        return (self._beside if len(self._models) > 1 else self._alone)(checked_digits(digits) or _DIGITS)
 
     def _alone(self, significant: int) -> list[tuple[str, Sequence[Cell]]]:
         (model,), rows = self._models.values(), self.rows
-        keys = (
-            ("ratio", "ratio_low", "ratio_high") if self._ratios else ("estimate", "std_error", "low", "high")
-        )
+        keys = _OF_A_RATIO if self._ratios else ("estimate", "std_error", "low", "high")
         ends = [f"{50 + side * model.level * 50:g}%" for side in (-1, 1)]
         headings = [self._measure, *["std. error"] * (not self._ratios), *ends]
         numbers = zip(*(_numbers([row[key] for key in keys], significant) for row in rows), strict=True)
@@ -172,7 +164,7 @@ class RegressionTable:
         """Each estimate has its error below it, or a ratio its interval."""
         terms = list(dict.fromkeys(term for model in self._models.values() for term in model.terms))
         rows = {(row["model"], row["term"]): row for row in self.rows}
-        keys = ("ratio", "ratio_low", "ratio_high") if self._ratios else ("estimate", "std_error")
+        keys = _OF_A_RATIO if self._ratios else ("estimate", "std_error")
 
         def cells(name: str, term: str) -> list[Cell]:
             if (name, term) not in rows:
@@ -181,13 +173,10 @@ class RegressionTable:
             texts = [each.text for each in rest if isinstance(each, Number)]
             return [first, f"({', '.join(texts) if len(texts) == len(rest) else _UNBOUNDED})"]
 
-        return [
-            ("term", [*(each for term in terms for each in (term, "")), "n"]),
-            *(
-                (name, [*(each for term in terms for each in cells(name, term)), Number(str(model.n))])
-                for name, model in self._models.items()
-            ),
-        ]
+        columns: list[tuple[str, Sequence[Cell]]] = [("term", [*chain(*([term, ""] for term in terms)), "n"])]
+        for name, model in self._models.items():
+            columns.append((name, [*chain(*(cells(name, term) for term in terms)), Number(str(model.n))]))
+        return columns
 
     def _notes(self) -> Iterator[str]:
         for name, model in self._models.items():
@@ -203,10 +192,8 @@ class RegressionTable:
 
 def _described(model: Contents) -> str:
     which = f" ({model.quantile:g})" if model.quantile else ""
-    return (
-        f"{model.family.capitalize()} regression{which} of {model.outcome}"
-        + f", per unit of {model.exposure}" * bool(model.exposure)
-    )
+    per = f", per unit of {model.exposure}" if model.exposure else ""
+    return f"{model.family.capitalize()} regression{which} of {model.outcome}{per}"
 
 
 def _privacy(model: Contents) -> str:
@@ -237,11 +224,8 @@ def _numbers(values: Sequence[float | None], significant: int) -> list[Cell]:
     finite = [each or 0.0 for each in values]
     largest = max(map(abs, finite), default=0) or 1
     finest = min((each for each in (abs(finite[1]), abs(finite[-1] - finite[-2])) if each), default=largest)
-    decimals = max(
-        significant - 1 - math.floor(math.log10(largest)),
-        1 - math.floor(math.log10(max(finest, largest / 1e6))),
-        0,
-    )
+    highest, lowest = (math.floor(math.log10(each)) for each in (largest, max(finest, largest / 1e6)))
+    decimals = max(significant - 1 - highest, 1 - lowest, 0)
     form = f".{decimals}f" if decimals <= 8 + significant and largest < 1e12 else f".{significant - 1}e"
     return [Number(format(each, form)) for each in finite]
 

@@ -19,35 +19,32 @@ _FITTED, _MISFIT = 12, 0.1
 _POINTS, _REACH = 300, 32.0
 
 
-def ladder(middle: float, below: int, above: int, rungs: int = 1) -> Array:
-    """Edges from so many doublings below the middle to so many above, with `rungs` in each."""
-    return np.asarray(middle * 2.0 ** (np.arange(-below * rungs, above * rungs + 1) / rungs))
+def log_grid(middle: float, below: int, above: int, steps: int = 1) -> Array:
+    """Edges from so many doublings below the middle to so many above, with `steps` in each."""
+    return np.asarray(middle * 2.0 ** (np.arange(-below * steps, above * steps + 1) / steps))
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """Noisy counts between the edges of a `ladder`, and beyond each of its ends."""
+    """Noisy counts between the edges of a `log_grid`, and beyond each of its ends."""
 
     edges: Array
     counts: Array
     sigma: float
 
     def sides(self) -> tuple["Sizes", "Sizes"]:
-        """Of a histogram whose edges are a ladder, 0 and its mirror image: the sizes below 0, and above."""
+        """Of a histogram whose edges are a log_grid, 0 and its mirror image: the sizes below 0, and above."""
         half = len(self.counts) // 2
-        return (
-            Sizes(self.edges[half:], self.counts[:half][::-1], self.sigma),
-            Sizes(self.edges[half:], self.counts[half:], self.sigma),
-        )
+        edges, below, above = self.edges[half:], self.counts[:half][::-1], self.counts[half:]
+        return Sizes(edges, below, self.sigma), Sizes(edges, above, self.sigma)
 
     def imbalance(self, level: float) -> float:
         """Of the same: how far one side outnumbers the other beyond this quantile, past what noise gives."""
         sides, whole = self.sides(), self.folded()
-        far = (whole._outer[1:] > whole.quantile(level)) & (whole._believed > 0)
+        far = (whole._outer[1:] > whole.quantile(level)) & (whole._significant > 0)
         below, above = (float(each.counts[far].sum()) for each in sides)
-        return max(abs(above - below) - whole.sigma * math.sqrt(far.sum()), 0) / max(
-            above + below, self.sigma
-        )
+        noise = whole.sigma * math.sqrt(far.sum())
+        return max(abs(above - below) - noise, 0) / max(above + below, self.sigma)
 
     def folded(self) -> "Sizes":
         """Both sides together."""
@@ -55,7 +52,7 @@ class Sizes:
         return Sizes(above.edges, below.counts + above.counts, self.sigma * math.sqrt(2))
 
     @cached_property
-    def _believed(self) -> Array:
+    def _significant(self) -> Array:
         """The counts in the runs of bins that stand out of the noise, and 0 elsewhere."""
         kept = np.zeros(len(self.counts))
         for least in _RUN_SIGMAS:
@@ -74,16 +71,16 @@ class Sizes:
 
     @property
     def typical(self) -> float:
-        """The root mean square of the sizes that show, or the ladder's middle."""
+        """The root mean square of the sizes that show, or the log_grid's middle."""
         middles = np.sqrt(self._outer[1:] * self._outer[:-1])
         # Noise in a far bin would count for much.
-        counts = np.maximum(self._believed - 1.5 * self.sigma, 0) + self._believed / 20
+        counts = np.maximum(self._significant - 1.5 * self.sigma, 0) + self._significant / 20
         return math.sqrt(counts @ middles**2 / counts.sum()) if self.total else self.quantile(0.5)
 
     @property
     def total(self) -> float:
         """How many sizes show through the noise."""
-        return float(self._believed.sum())
+        return float(self._significant.sum())
 
     @cached_property
     def _outer(self) -> Array:
@@ -91,16 +88,16 @@ class Sizes:
         return np.array([self.edges[0] / ratio, *self.edges, self.edges[-1] * ratio])
 
     def quantile(self, level: float) -> float:
-        """Of the sizes that show. If none does, it is the ladder's middle."""
+        """Of the sizes that show. If none does, it is the log_grid's middle."""
         if not self.total:
             return math.sqrt(self.edges[0] * self.edges[-1])
-        below = np.cumsum([0, *(self._believed + 1e-9)])
+        below = np.cumsum([0, *(self._significant + 1e-9)])
         return math.exp(np.interp(level * below[-1], below, np.log(self._outer)))
 
     @cached_property
     def spread(self) -> tuple[Array, Array]:
         """Sizes on a fine grid, and the count at each. The tail is that of the likely shapes."""
-        logs, above = np.log(self._outer), np.append(np.cumsum(self._believed[::-1])[::-1], 0)
+        logs, above = np.log(self._outer), np.append(np.cumsum(self._significant[::-1])[::-1], 0)
         grid = np.linspace(logs[0], logs[-1] + math.log(_REACH), _POINTS)
         if not self.total:
             return np.exp(grid[1:]), np.zeros(_POINTS - 1)
@@ -111,9 +108,8 @@ class Sizes:
         places = logs[first : first + _FITTED] - logs[first]
         expected = -np.diff(_falls(places)) * above[first]
         variances = self.sigma**2 + expected + (_MISFIT * expected) ** 2
-        misfits = (
-            (self.counts[first : first + len(places) - 1] - expected) ** 2 / variances + np.log(variances)
-        ).sum(axis=1)
+        observed = self.counts[first : first + len(places) - 1]
+        misfits = ((observed - expected) ** 2 / variances + np.log(variances)).sum(axis=1)
         likelihoods = np.exp((misfits.min() - misfits) / 2)
         # A plain mean would be ruled by the heaviest shape that the noise cannot exclude.
         fall = (likelihoods @ _falls(np.maximum(grid, logs[last]) - logs[first]) ** 0.25) ** 4

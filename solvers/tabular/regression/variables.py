@@ -12,9 +12,8 @@ import numpy as np
 
 from dpbounds.errors import InputError
 from solvers.core.arrays import Array
-from solvers.core.counting import Histogram
 from solvers.core.values import Value
-from solvers.queries.cells import Form, amounts, days, forms, units
+from solvers.queries.cells import amounts, days
 from solvers.queries.design import level
 from solvers.tabular.files import FileOptions
 from solvers.tabular.files.drafting.columns import in_order
@@ -25,17 +24,12 @@ from solvers.tabular.private.binning import between
 from solvers.tabular.private.count_queries import CountQueries
 from solvers.tabular.private.declared import Entry, is_open
 from solvers.tabular.private.ranges import NumericValues, Range, find_ranges
-from solvers.tabular.private.type_counts import TypeCounts, with_dialect
+from solvers.tabular.private.type_counts import TypeCounts, commonest_units, count_types, with_dialect
+from solvers.tabular.regression.defaults import DEFAULTS
 
 OTHER = "(other)"
 SPENT = "Declare more in a schema, or use more records or a larger epsilon. The budget was spent."
-# Types and ranges take the share at which the records number so many σ, and at most this share.
-_TYPE_SIGMAS, _MOST_FOR_TYPES, _RANGE_SIGMAS, _MOST_FOR_RANGES = 12, 0.1, 90, 0.25
-# The same for categories, which show if they have about 6σ of the records.
-_LEVEL_SIGMAS, _MOST_FOR_LEVELS, _MOST_LEVELS = 1200, 0.12, 50
-# A declared range is looked at in so many bins.
-_BINS, _NARROWING_SIGMAS = 12, 35
-_LEAST_SHARE, _TAIL = 0.002, 0.01
+_MOST_LEVELS = 50
 
 
 class TooFewRecords(InputError):
@@ -69,9 +63,8 @@ class Variable:
             keys["fill"] = next(iter(entry["range"]), None)
         column = parse_column(keys, "regression" if kind == "number" else None)
         if isinstance(column, CategoryColumn):
-            return cls(
-                name, kind, levels=column.categories, aliases=tuple(column.aliases.items()), is_declared=True
-            )
+            aliases = tuple(column.aliases.items())
+            return cls(name, kind, levels=column.categories, aliases=aliases, is_declared=True)
         assert isinstance(column, NumberColumn)
         return cls(name, kind, (column.low, column.high), column.unit)
 
@@ -79,10 +72,8 @@ class Variable:
         """Made-up values that lie about where the column's do, from numbers between 0 and 1."""
         low, high = self.ends or (0, 1)
         even = low + (high - low) * uniform
-        if self.found is None and self.two_values:
-            return np.where(uniform < 0.5, low, high)
         if self.found is None:
-            return even
+            return np.where(uniform < 0.5, low, high) if self.two_values else even
         zeros = self.found.zeros / max(self.found.total, 1e-9)
         nonzero = self.found.quantiles(np.clip((uniform - zeros) / max(1 - zeros, 1e-9), 0, 1))
         # A few are spread evenly, so that the values vary even if a single one showed.
@@ -108,9 +99,8 @@ class Dialect:
         places: dict[str, Any] = {value_key(each): float(at) for at, each in enumerate(levels)}
         other = places.get(OTHER, math.nan)
         places |= {value_key(alias): places.get(value_key(meant), other) for alias, meant in column.aliases}
-        return Value(
-            level(column.name, sorted((dict.fromkeys(self.missing, math.nan) | places).items()), other)
-        )
+        codes = sorted((dict.fromkeys(self.missing, math.nan) | places).items())
+        return Value(level(column.name, codes, other))
 
 
 class Search:
@@ -128,11 +118,10 @@ class Search:
         """
         if not names:
             return
-        share = self._share(_TYPE_SIGMAS, len(names), _MOST_FOR_TYPES)
-        asked = [Histogram(Value(forms(self._name(name), self.dialect.missing)), len(Form)) for name in names]
-        counted = self._queries.histograms(asked, share, "the types of the columns")
-        for name, counts in zip(names, counted, strict=True):
-            kinds = self._types[name] = TypeCounts.of(counts, self._queries.budget.sigma(len(names), share))
+        share = self._share(len(names), *DEFAULTS.types)
+        counted = count_types(self._queries, [*map(self._name, names)], self.dialect.missing, share)
+        self._types |= zip(names, counted, strict=True)
+        for name, kinds in self._types.items():
             kind = "number" if kinds.type == "ignore" else kinds.type
             if kind == "category" and name in numeric:
                 if not kinds.numbers and self.variables[name].type is None:
@@ -143,15 +132,11 @@ class Search:
                     )
                 kind = "number"
             self._set(name, type=self.variables[name].type or kind)
-        self.dialect = replace(
-            self.dialect, options=with_dialect(self.dialect.options, [*self._types.values()], separator)
-        )
+        self.dialect = Dialect(self.dialect.missing, with_dialect(self.dialect.options, counted, separator))
         if names := [each for each in names if self._types[each].has_unit and not self.variables[each].unit]:
-            found = self._queries.keys(
-                [units(self._name(each)) for each in names], share, "the units of the numbers"
-            )
-            for name, spellings in zip(names, found, strict=True):
-                self._set(name, unit=max(spellings, key=spellings.__getitem__, default=None))
+            found = commonest_units(self._queries, [*map(self._name, names)], share)
+            for name, (unit, _) in zip(names, found, strict=True):
+                self._set(name, unit=unit)
 
     def ranges(self, names: Collection[str]) -> None:
         """Where the bulk of each column lies."""
@@ -159,50 +144,38 @@ class Search:
             return
         decimal = self.dialect.options.decimal
         whole = {name: name in self._types and self._types[name].is_whole(decimal) for name in names}
-        asked = [
-            NumericValues(name, self.dialect.number(self.variables[name]), whole[name], _TAIL)
-            for name in names
-        ]
-        found = find_ranges(self._queries, asked, self._share(_RANGE_SIGMAS, len(names), _MOST_FOR_RANGES))
+        asked = [NumericValues(name, self._number(name), whole[name], DEFAULTS.trim) for name in names]
+        found = find_ranges(self._queries, asked, self._share(len(names), *DEFAULTS.ranges))
         for name, each in found.items():
             low, high = each.ends(whole[name])
             is_flag = whole[name] and high - low <= 2 and self.variables[name].type != "date"
-            self._set(
-                name,
-                ends=(low, max(high, low + each.step)),
-                found=each,
-                two_values=(low, low + 1) if is_flag else None,
-            )
+            two_values = (low, low + 1) if is_flag else None
+            self._set(name, ends=(low, max(high, low + each.step)), found=each, two_values=two_values)
 
     def narrow(self, names: list[str]) -> None:
         """Where the values lie in their declared ranges. One histogram saves rounds of whitening."""
-        share = self._queries.share_for(_NARROWING_SIGMAS, len(names))
-        if not names or share > _MOST_FOR_TYPES:
+        share = self._queries.share_for(DEFAULTS.bins_signal, len(names))
+        if not names or share > DEFAULTS.types[1]:
             return
         # The outer bins are thin, so they hold all the values only if the column is a flag.
-        parts = np.array([0, 1e-6, *np.linspace(0, 1, _BINS + 1)[1:-1], 1 - 1e-6, 1])
+        parts = np.array([0, 1e-6, *np.linspace(0, 1, DEFAULTS.bins + 1)[1:-1], 1 - 1e-6, 1])
         edges = [np.interp(parts, (0, 1), self.variables[name].ends or (0, 1)) for name in names]
-        asked = [
-            between(self.dialect.number(self.variables[name]), each[1:-1])
-            for name, each in zip(names, edges, strict=True)
-        ]
-        counted = self._queries.histograms(
-            asked, share := max(share, _LEAST_SHARE), "the ranges of the numbers"
-        )
+        asked = [between(self._number(name), each[1:-1]) for name, each in zip(names, edges, strict=True)]
+        share = max(share, DEFAULTS.least_search)
+        counted = self._queries.histograms(asked, share, "the ranges of the numbers")
         sigma = self._queries.budget.sigma(len(names), share)
         for name, own, counts in zip(names, edges, counted, strict=True):
-            if (believed := counts * (counts > 3 * sigma)).sum() > 10 * sigma:
-                is_flag = (
-                    not believed[1:-1].any() and own[-1] - own[0] == 1 and self.variables[name].type != "date"
-                )
-                found = None if is_flag else Range(own, believed + sigma / 20, 0.0, sigma)
+            if (significant := counts * (counts > 3 * sigma)).sum() > 10 * sigma:
+                is_unit_wide = own[-1] - own[0] == 1 and self.variables[name].type != "date"
+                is_flag = is_unit_wide and not significant[1:-1].any()
+                found = None if is_flag else Range(own, significant + sigma / 20, 0.0, sigma)
                 self._set(name, found=found, two_values=(own[0], own[-1]) if is_flag else None)
 
     def levels(self, names: list[str], outcome: str | None) -> None:
         """The common values of each column, in order. If just one shows, all the others are its contrast."""
         if not names:
             return
-        share = self._share(_LEVEL_SIGMAS, len(names), _MOST_FOR_LEVELS)
+        share = self._share(len(names), *DEFAULTS.levels)
         found = self._queries.common_values(
             [*map(self._name, names)], share, self.dialect.missing, "the categories"
         )
@@ -223,8 +196,11 @@ class Search:
     def _name(self, key: str) -> str:
         return self.variables[key].name
 
-    def _share(self, sigmas: float, columns: int, most: float) -> float:
-        return min(max(self._queries.share_for(sigmas, columns), _LEAST_SHARE), most)
+    def _number(self, key: str) -> Value:
+        return self.dialect.number(self.variables[key])
+
+    def _share(self, columns: int, signal: float, most: float) -> float:
+        return min(max(self._queries.share_for(signal, columns), DEFAULTS.least_search), most)
 
     def _set(self, name: str, **known: Any) -> None:
         self.variables[name] = replace(self.variables[name], **known)

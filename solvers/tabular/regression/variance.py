@@ -12,14 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.core.arrays import Array
+from solvers.tabular.regression.defaults import DEFAULTS
 from solvers.tabular.regression.releases import Noisy
-
-# The k smallest eigenvalues may be mere noise unless they pass √(2k) and this many σ.
-_MARGIN = 1.5
-# A term's interval is unbounded if such directions give this part of its variance.
-_SWAMPED = 0.3
-# So many σ are added to S along each direction, since an S that is too small costs more than one too large.
-_CAUTION = 0.5
 
 
 class Curvature(NamedTuple):
@@ -33,7 +27,7 @@ class Curvature(NamedTuple):
     def of(cls, jacobian: Noisy) -> "Curvature":
         sizes, directions = np.linalg.eigh(jacobian.value)
         ranks = np.arange(len(sizes))
-        limits = jacobian.sigma * (np.sqrt(2 * ranks + 2) + _MARGIN)
+        limits = jacobian.sigma * (np.sqrt(2 * ranks + 2) + DEFAULTS.margin)
         is_weak = ranks <= np.flatnonzero(sizes < limits).max(initial=-1)
         scaled = directions / np.maximum(sizes, limits[0])
         return cls(scaled @ directions.T, (scaled * is_weak) @ directions.T, jacobian.sigma)
@@ -41,7 +35,7 @@ class Curvature(NamedTuple):
     def swamps(self, basis: Array) -> NDArray[np.bool_]:
         """For each term, whether no finite interval can be trusted."""
         weak, whole = (np.square(basis @ each).sum(axis=1) for each in (self.weak, self.inverse))
-        return np.asarray(weak > _SWAMPED * whole)
+        return np.asarray(weak > DEFAULTS.swamped * whole)
 
 
 def covariances(
@@ -56,7 +50,7 @@ def covariances(
     sizes, directions = np.linalg.eigh(products.value)
     spread = directions * np.maximum(sizes, 0) @ directions.T
     step = inverse @ score.value
-    added = (score.sigma**2 + _CAUTION * products.sigma / n) * identity + missed
+    added = (score.sigma**2 + DEFAULTS.caution * products.sigma / n) * identity + missed
     added += inexact**2 * (np.outer(score.value, score.value) + identity * np.mean(score.value**2)) / 2
     added += curvature.sigma**2 / 2 * (np.outer(step, step) + identity * (step @ step))
     # The true d may be longer than the step by the estimate's own error, which in turn grows with d.
@@ -77,7 +71,7 @@ def shrunk_step(score: Noisy, jacobian: Noisy) -> Array:
     return np.asarray(directions @ (along * signal / (signal + score.sigma**2) / sizes))
 
 
-def stands_out(score: Noisy, sigmas: float) -> bool:
+def is_significant(score: Noisy, sigmas: float) -> bool:
     """Whether a mean is longer than its noise alone would be, by so many standard deviations."""
     size = len(score.value)
     # The cube root of a χ² is nearly normal (Wilson and Hilferty).

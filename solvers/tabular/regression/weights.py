@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.core.values import Value
+from solvers.tabular.regression.defaults import DEFAULTS
 from solvers.tabular.regression.releases import Releases
-from solvers.tabular.regression.tails import ladder
+from solvers.tabular.regression.tails import log_grid
 from solvers.tabular.regression.whitening import counting_share
-
-# The parts of the total weight that may lie beyond a bound that is found, and beyond the `usual` weight.
-_TRIMMED, _UNUSUAL = 0.002, 0.1
 
 
 class Weights(NamedTuple):
@@ -32,20 +30,20 @@ def bounded_weights(releases: Releases, declared: float | None) -> Weights:
     share, purpose = 2 * counting_share(releases), "the sizes of the weights"
     middle = declared and declared / 4
     if not middle:
-        (rough,) = releases.sizes([(releases.weight, ladder(1, 15, 20) ** 2)], share / 2, purpose)
-        middle = rough.quantile(0.7)
-    (sizes,) = releases.sizes([(releases.weight, ladder(middle, 6, 6, 2))], max(share, 0.01), purpose)
+        (coarse,) = releases.sizes([(releases.weight, log_grid(1, 15, 20) ** 2)], share / 2, purpose)
+        middle = coarse.quantile(0.7)
+    (sizes,) = releases.sizes([(releases.weight, log_grid(middle, 6, 6, 2))], max(share, 0.01), purpose)
     if not sizes.total:
         bound = declared or 8 * middle
         return Weights(np.minimum(releases.weight / bound, 1), bound)
-    caps = ladder(middle, 6, 9, 8)
+    caps = log_grid(middle, 6, 9, 8)
     beyond = sizes.excess(caps) / sizes.moment(1)
-    bound = declared or float(f"{caps[np.argmax(beyond <= _TRIMMED)]:.2g}")
+    bound = declared or float(f"{caps[np.argmax(beyond <= DEFAULTS.trimmed_weight)]:.2g}")
     return Weights(
         np.minimum(releases.weight / bound, 1),
         bound,
         sizes.moment(1, bound) / sizes.total / bound,
         sizes.moment(2, bound) / sizes.total / bound**2,
-        min(caps[np.argmax(beyond <= _UNUSUAL)] / bound, 1),
+        min(caps[np.argmax(beyond <= DEFAULTS.unusual_weight)] / bound, 1),
         float(np.interp(bound, caps, beyond)),
     )

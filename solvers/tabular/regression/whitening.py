@@ -6,17 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from solvers.core.arrays import Array
-from solvers.tabular.regression.bounds import USUAL
+from solvers.tabular.regression.defaults import DEFAULTS
 from solvers.tabular.regression.releases import Releases
-from solvers.tabular.regression.tails import ladder
+from solvers.tabular.regression.tails import log_grid
 
-# The first rounds and the last aim at noise of these parts of a whitened moment, within these shares.
-_WANTED, _LEAST_SHARE, _MOST_SHARE = (0.35, 0.06), 0.001, 0.035
-_MOST_ROUNDS, _MOST_IN_ALL = 8, 0.2
-# Rows are clipped at this many times their median squared length.
-_CLIP = 1.15
-# A row is long from this many times the usual length.
-_LONG, _MOST_SHRINKINGS = 2.0, 3
+_MOST_ROUNDS, _MOST_SHRINKINGS = 8, 3
 
 
 def whitened(releases: Releases, basis: Array, jumps: Array) -> tuple[Array, bool]:
@@ -30,15 +24,18 @@ def whitened(releases: Releases, basis: Array, jumps: Array) -> tuple[Array, boo
     comes whether the features' moment is about I, which it is unless some category is rare.
     """
     terms, left = len(basis), releases.left
-    noise = releases.noise * _CLIP * terms * math.sqrt(2 * terms)
-    share, last = (min(max((noise / each) ** 2, _LEAST_SHARE), _MOST_SHARE) for each in _WANTED)
+    noise = releases.noise * DEFAULTS.clip * terms * math.sqrt(2 * terms)
+    share, last = (
+        min(max((noise / each) ** 2, DEFAULTS.least_moment), DEFAULTS.most_moment)
+        for each in DEFAULTS.moment_noise
+    )
     least: Array | None = None
     for _ in range(_MOST_ROUNDS):
-        asked = [(releases.length(basis), ladder(math.sqrt(terms), 5, 5, 2))]
+        asked = [(releases.length(basis), log_grid(math.sqrt(terms), 5, 5, 2))]
         (lengths,) = releases.sizes(asked, counting_share(releases), "the lengths of the rows")
-        bound = _CLIP * lengths.quantile(0.5) ** 2
+        bound = DEFAULTS.clip * lengths.quantile(0.5) ** 2
         present = min(max(lengths.total / releases.n, 0.05), 4) if lengths.total else 1.0
-        moment = releases.outer_product(
+        moment = releases.moment(
             basis, np.sign(releases.weight) / present, bound / present, share, "the covariance of the terms"
         )
         floor = moment.spectral * np.eye(terms)
@@ -50,13 +47,13 @@ def whitened(releases: Releases, basis: Array, jumps: Array) -> tuple[Array, boo
         basis, least = basis @ stretch, stretch.T @ least @ stretch
         if share == last and sizes[0] > 1.2 * moment.spectral:
             break
-        if left - releases.left + last > _MOST_IN_ALL:
+        if left - releases.left + last > DEFAULTS.most_whitening:
             break
         share = last if sizes[0] > moment.spectral else min(2.5 * share, last)
     return linalg.rq(basis, mode="r"), bool(np.linalg.norm(jumps @ basis, 2) < 0.9)
 
 
-def evened(releases: Releases, basis: Array) -> Array:
+def rebalanced(releases: Releases, basis: Array) -> Array:
     """The basis, shrunk along the directions of rows that are far longer than the rest.
 
     Whitening makes a rare value, or a far one, into a long row. It would then have a small weight, or else
@@ -66,19 +63,17 @@ def evened(releases: Releases, basis: Array) -> Array:
     for _ in range(_MOST_SHRINKINGS):
         length, share = releases.length(basis), max(counting_share(releases), 0.01)
         (lengths,) = releases.sizes(
-            [(length, ladder(math.sqrt(terms), 4, 12))], share, "the lengths of the rows"
+            [(length, log_grid(math.sqrt(terms), 4, 12))], share, "the lengths of the rows"
         )
-        usual = lengths.quantile(USUAL)
+        usual = lengths.quantile(DEFAULTS.usual)
         sizes, counts = lengths.spread
-        counts = counts * (sizes > _LONG * usual)
+        counts = counts * (sizes > DEFAULTS.long * usual)
         if counts.sum() < 3.5 * lengths.sigma:
             break
-        share = min(
-            max((4 * releases.noise * releases.n * math.sqrt(2 * terms) / counts.sum()) ** 2, 0.002),
-            _MOST_SHARE,
-        )
-        factor = np.sign(releases.weight) * (length > _LONG * usual) / (length * length)
-        moment = releases.outer_product(basis, factor, 1.0, share, "the directions of the long rows")
+        enough = (4 * releases.noise * releases.n * math.sqrt(2 * terms) / counts.sum()) ** 2
+        share = min(max(enough, 0.002), DEFAULTS.most_moment)
+        factor = np.sign(releases.weight) * (length > DEFAULTS.long * usual) / (length * length)
+        moment = releases.moment(basis, factor, 1.0, share, "the directions of the long rows")
         parts, directions = np.linalg.eigh(moment.value)
         if not (shows := parts > moment.spectral + moment.sigma).any():
             break
@@ -87,9 +82,9 @@ def evened(releases: Releases, basis: Array) -> Array:
     return basis
 
 
-def counting_share(releases: Releases, histograms: int = 1) -> float:
+def counting_share(releases: Releases) -> float:
     """The share at which the bulk of a histogram shows."""
-    return min(max((35 * releases.noise) ** 2, 0.0005), 0.025) * histograms
+    return min(max((35 * releases.noise) ** 2, 0.0005), 0.025)
 
 
 def _larger(one: Array, other: Array) -> Array:

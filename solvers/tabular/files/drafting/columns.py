@@ -109,11 +109,8 @@ def _propose_number(sample: SampleColumn) -> Proposal:
     column = NumberColumn(sample.name, low, high, fill, sample.unit)
     if sample.unreadable:
         return _with_unreadable(column, sample, sample.numbers)
-    if (
-        sample.is_whole
-        and not sample.unit
-        and 2 < codes <= min(MAX_CODES, len(sample.values) / _ROWS_PER_CODE)
-    ):
+    are_few = 2 < codes <= min(MAX_CODES, len(sample.values) / _ROWS_PER_CODE)
+    if sample.is_whole and not sample.unit and are_few:
         categories = tuple(str(int(code)) for code in sample.distinct)
         advice = 'Taken for codes. If they are amounts, use type = "number", with a range and a fill.'
         return Proposal(CategoryColumn(sample.name, categories, fill=""), advice)
@@ -122,9 +119,8 @@ def _propose_number(sample: SampleColumn) -> Proposal:
 
 def _with_unreadable(column: NumberColumn, sample: SampleColumn, numbers: Numbers) -> Proposal:
     place = f"{sample.table.unit} {sample.table.lines[numbers.unreadable.argmax()]}"
-    return Proposal(
-        column, f"The cell on {place} is not {numbers.expected}: fix it, or add it to missing.", True
-    )
+    comment = f"The cell on {place} is not {numbers.expected}: fix it, or add it to missing."
+    return Proposal(column, comment, warns=True)
 
 
 def _propose_date(sample: SampleColumn, order: str | None) -> Proposal:

@@ -46,17 +46,18 @@ def leak_warning(schema: Schema) -> str:
 
 
 def render_draft(schema: Schema, comments: dict[str, str]) -> str:
-    on_columns = comments | {schema.target.name: _TARGET_COMMENTS[schema.task]}
-    return schema_toml(
-        schema.to_dict(), _KEY_COMMENTS | {"version": f"WARNING. {leak_warning(schema)}"}, on_columns
-    )
+    return _rendered(schema, f"WARNING. {leak_warning(schema)}", comments)
 
 
-def render_private(schema: Schema, epsilon: float, delta: float, neighbours: str, *, private: bool) -> str:
+def render_private(schema: Schema, epsilon: float, delta: float, neighbours: str) -> str:
     terms = f"epsilon = {epsilon}, delta = {delta} and neighbours {neighbours}"
     terms += ", for each person" * (schema.person is not None)
     top = f"Drawn up privately, with {terms}. A model that holds this schema costs that besides its own fit."
-    on_keys = _KEY_COMMENTS | {
-        "version": top if private else f"NOT PRIVATE: seeded, with the noise for {terms}."
-    }
-    return schema_toml(schema.to_dict(), on_keys, {schema.target.name: _TARGET_COMMENTS[schema.task]})
+    return _rendered(
+        schema, f"NOT PRIVATE: seeded, with the noise for {terms}." if schema.seeded else top, {}
+    )
+
+
+def _rendered(schema: Schema, top: str, comments: dict[str, str]) -> str:
+    on_columns = comments | {schema.target.name: _TARGET_COMMENTS[schema.task]}
+    return schema_toml(schema.to_dict(), _KEY_COMMENTS | {"version": top}, on_columns)

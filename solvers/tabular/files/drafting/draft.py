@@ -1,6 +1,6 @@
 """Draft a commented schema from a public sample."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING
 
 import numpy as np
@@ -38,7 +38,7 @@ from solvers.tabular.files.formats.table import Table, find_header
 from solvers.tabular.files.formats.workbook import read_workbook
 from solvers.tabular.files.schema.columns import CategoryColumn, IgnoredColumn
 from solvers.tabular.files.schema.definition import DATE_ORDERS, FileOptions, Libsvm, Schema, Task
-from solvers.tabular.files.schema.parsing import file_options, parse_schema
+from solvers.tabular.files.schema.parsing import options_over, parse_schema
 from solvers.tabular.files.spelling import listed, shown
 
 
@@ -73,15 +73,9 @@ def draft(
 ) -> Draft:
     """Propose a schema. It holds values of the sample, so the sample must be public.
 
-    Args:
-        path: A file, or a pandas, polars or Arrow frame.
-        target: The column to predict, by name or by position from 1. LIBSVM needs none.
-        task: By default, it is told from the target's values.
-        group: The column of groups, for a worst-group model.
-        person: The column of the people's ids.
-        options: What the file leaves ambiguous. They go into the draft.
+    The arguments are those of `draft_schema`, with the file's `options` together. They go into the draft.
     """
-    declared = file_options({k: v for k, v in asdict(options or FileOptions()).items() if v is not None})
+    declared = options_over({}, options)
     with naming(path):
         data = read_bytes(path) if is_path(path) else path
         sample = _read_sample(data, declared, target or "-1")

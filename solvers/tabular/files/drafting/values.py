@@ -69,11 +69,8 @@ class SampleColumn:
         counts: Counter[str] = Counter()
         for cell, count in cells.value_counts().sort("count", "cell", descending=[True, False]).iter_rows():
             if (key := value_key(cell)) not in MISSING_KEYS:
-                counts[
-                    spellings.setdefault(
-                        key, key if is_numeral(cell) and not cell.isdigit() else cell.strip()
-                    )
-                ] += count
+                spelt = key if is_numeral(cell) and not cell.isdigit() else cell.strip()
+                counts[spellings.setdefault(key, spelt)] += count
         return counts
 
 

@@ -23,7 +23,7 @@ from solvers.tabular.files.encoding.numerals import (
     truths_as_numbers,
     with_either_mark,
 )
-from solvers.tabular.files.encoding.ramps import with_ramps
+from solvers.tabular.files.encoding.ramps import places, with_ramps
 from solvers.tabular.files.formats.table import Table
 from solvers.tabular.files.schema.columns import CategoryColumn, DateColumn, NumberColumn
 from solvers.tabular.files.schema.definition import Schema
@@ -66,11 +66,7 @@ class Encoded:
 
 
 def count_notes(counts: Counter[str]) -> list[str]:
-    """Sentences for the data holder. They are not private.
-
-    Args:
-        counts: The sum of the `counts` of some batches.
-    """
+    """Sentences for the data holder, from the summed `counts` of some batches. They are not private."""
     return [f"{description}: {count:,}." for description, count in counts.items() if count]
 
 
@@ -109,23 +105,21 @@ class Encoder:
                 bounds,
                 lambda rows: parse_numbers(cells.gather(rows), mark, self.missing, column.unit).values,
             )
-        self.counts[f"Column {shown(column.name)}, bare numbers taken to be in its unit"] = (
-            numbers.without_unit
-        )
+        self._count(column.name, "bare numbers taken to be in its unit", numbers.without_unit)
         return numbers
 
     def dense_features(self) -> NDArray[np.float64]:
         features = np.zeros((len(self.table.lines), self.schema.straight.width))
-        for rows, places, values in self._entries():
-            features[rows, places] = values
+        for rows, at, values in self._entries():
+            features[rows, at] = values
         return np.asarray(with_ramps(features, self.schema))
 
     def sparse_features(self) -> csr_array:
         """The same values, without the zeros of the categories that a record does not have."""
         count, columns = len(self.table.lines), len(self.schema.feature_columns)
         stored, at = np.zeros((count, columns)), np.zeros((count, columns), np.int32)
-        for column, (rows, places, values) in enumerate(self._entries()):
-            stored[rows, column], at[rows, column] = values, places
+        for column, (rows, place, values) in enumerate(self._entries()):
+            stored[rows, column], at[rows, column] = values, place
         starts = np.arange(count + 1, dtype=np.int32) * np.int32(columns)
         features = csr_array((stored.ravel(), at.ravel(), starts), (count, self.schema.straight.width))
         features.eliminate_zeros()
@@ -133,21 +127,15 @@ class Encoder:
 
     def _entries(self) -> Iterator[tuple[Any, Any, Any]]:
         """For each column: the rows that have a value, its place among the straight features, and itself."""
-        start = 0
-        for column in self.schema.feature_columns:
+        for column, place, _ in places(self.schema):
             if isinstance(column, NumberColumn):
                 # Rounding is monotone, so the quotient stays within [0, 1].
-                yield (
-                    slice(None),
-                    start,
-                    (self._clipped(column) - column.low) / (column.high - column.low) * 2 - 1,
-                )
-                start += 1
+                scaled = (self._clipped(column) - column.low) / (column.high - column.low)
+                yield slice(None), place.start, scaled * 2 - 1
             else:
                 indices = self._filled(column)
                 rows = np.flatnonzero(indices >= 0)
-                yield rows, start + indices[rows], 1.0
-                start += len(column.categories)
+                yield rows, place.start + indices[rows], 1.0
 
     def finish(self, features: Any) -> Encoded:
         targets = unclipped = groups = None
@@ -157,8 +145,8 @@ class Encoder:
         table = self.table
         return Encoded(features, targets, unclipped, groups, table.lines, +self.counts, tuple(table.notes))
 
-    def _count(self, name: str, what: str, mask: NDArray[np.bool_]) -> None:
-        self.counts[f"Column {shown(name)}, {what}"] = int(np.count_nonzero(mask))
+    def _count(self, name: str, what: str, marked: NDArray[np.bool_] | int) -> None:
+        self.counts[f"Column {shown(name)}, {what}"] = int(np.sum(marked))
 
     def _clipped(self, column: NumberColumn) -> NDArray[np.float64]:
         values = self.numbers[column.name].values

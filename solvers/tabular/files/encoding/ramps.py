@@ -4,15 +4,15 @@ A number at u in [0, 1] becomes (2·clip(k·u − j, 0, 1) − 1)/√k for j fro
 most 1, as the straight feature's does, and their weighted sums are the curves of k straight pieces.
 """
 
-import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from solvers.tabular.files.schema.columns import NumberColumn
+from solvers.tabular.files.schema.columns import NumberColumn, UsedColumn
 from solvers.tabular.files.schema.definition import Schema
 
 
@@ -29,38 +29,35 @@ def with_ramps(straight: Any, schema: Schema) -> Any:
     if straight.shape[1] == schema.width:
         return straight
     if sparse.issparse(straight):
-        return _with_sparse_ramps(straight.tocsc(), schema)
+        straight, blocks = straight.tocsc(), []
+        for column, source, _ in places(schema):
+            block = straight[:, source]
+            is_number = isinstance(column, NumberColumn)
+            blocks.append(
+                sparse.csc_array(ramps(block.toarray()[:, 0], column.width)) if is_number else block
+            )
+        return sparse.hstack(blocks).tocsr()
     features = np.empty((len(straight), schema.width))
-    source = start = 0
-    for column in schema.feature_columns:
-        place = slice(start, start + column.width)
-        if isinstance(column, NumberColumn):
-            features[:, place] = ramps(straight[:, source], column.width)
-            source += 1
-        else:
-            features[:, place] = straight[:, source : source + column.width]
-            source += column.width
-        start = place.stop
+    for column, source, place in places(schema):
+        block = straight[:, source]
+        features[:, place] = ramps(block[:, 0], column.width) if isinstance(column, NumberColumn) else block
     return features
-
-
-def _with_sparse_ramps(straight: Any, schema: Schema) -> Any:
-    blocks, source = [], 0
-    for column in schema.feature_columns:
-        is_number = isinstance(column, NumberColumn)
-        block = straight[:, source : (source := source + (1 if is_number else column.width))]
-        blocks.append(sparse.csc_array(ramps(block.toarray()[:, 0], column.width)) if is_number else block)
-    return sparse.hstack(blocks).tocsr()
 
 
 def curve_places(schema: Schema) -> tuple[slice, ...]:
     """Where the ramps of each number with several pieces lie among the features."""
-    columns = schema.feature_columns
     return tuple(
-        slice(end - column.width, end)
-        for column, end in zip(columns, itertools.accumulate(each.width for each in columns), strict=True)
-        if isinstance(column, NumberColumn) and column.width > 1
+        place for column, source, place in places(schema) if column.width > source.stop - source.start
     )
+
+
+def places(schema: Schema) -> Iterator[tuple[UsedColumn, slice, slice]]:
+    """Each feature column, with its place among the features of `schema.straight` and of the schema."""
+    source = start = 0
+    for column in schema.feature_columns:
+        straight = 1 if isinstance(column, NumberColumn) else column.width
+        yield column, slice(source, source + straight), slice(start, start + column.width)
+        source, start = source + straight, start + column.width
 
 
 def _height(pieces: int) -> float:

@@ -28,9 +28,8 @@ _MIXED = "utf-8"  # in which bytes that are not valid, as from a pasted line, ar
 _CODE_PAGES = (*_DETECTABLE, _MIXED, "cp874", "iso8859_2", "iso8859_15", "mac_roman", "cp850", "cp866")
 # A run of non-ASCII bytes and the byte after it, which in East Asian code pages can be part of a letter.
 _NON_ASCII = re.compile(rb"[\x80-\xff]+[\x40-\x7e]?")
-_WORD = re.compile(
-    rb"((?:[\x80-\xff]+[\x40-\x7b\x7d\x7e]?)+)"
-)  # never takes in a bar, which may separate cells
+# It never takes in a bar, which may separate cells.
+_WORD = re.compile(rb"((?:[\x80-\xff]+[\x40-\x7b\x7d\x7e]?)+)")
 _HIGH = re.escape(bytes(range(0x80, 0x100)).decode("cp1252", "replace").replace("\xa0", ""))
 # What the text of other code pages becomes in cp1252.
 _GARBLED = re.compile(
@@ -105,9 +104,8 @@ def decode(
         note = f"The file is not UTF-8 and was read as {encoding}. If letters look wrong, give --encoding."
         return _tidy(data.decode(encoding, _STRAY)), [note]
     note = "The file is not UTF-8: each line was read in the code page that fits the schema's letters."
-    return _tidy(_decode_apart(data, vocabulary, _CODE_PAGES, by_word)), [
-        note + " To fix one, declare encoding under [file]."
-    ]
+    note += " To fix one, declare encoding under [file]."
+    return _tidy(_decode_apart(data, vocabulary, _CODE_PAGES, by_word)), [note]
 
 
 def decode_leniently(

@@ -131,14 +131,8 @@ def _split(lines: pl.Series, separator: str, multiline: bool | None) -> Grid:
         notes.append(f"Rows of empty cells that were skipped: {bare:,}.")
     if continuations:
         notes.append(f"Quoted values run on over line ends, first into line {continuations[0] + 1}.")
-    return Grid(
-        rows["cells"].rechunk(),
-        rows["index"].to_numpy().astype(np.int64) + 1,
-        "line",
-        separator,
-        notes,
-        awkward.swallowed,
-    )
+    numbers = rows["index"].to_numpy().astype(np.int64) + 1
+    return Grid(rows["cells"].rechunk(), numbers, "line", separator, notes, awkward.swallowed)
 
 
 def _check_value_lengths(grid: Grid) -> None:

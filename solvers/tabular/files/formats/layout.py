@@ -29,9 +29,8 @@ def arrange(grid: Grid, schema: Schema, *, with_target: bool) -> Table:
     if schema.lenient and schema.file.header is False:
         # A line with no separator cannot be a record, whatever its cells hold.
         titles = next((at for at, row in enumerate(head) if len(row) > 1), 0) if len(names) > 1 else 0
-        return _by_position(
-            _evenly_ended(grid.below(titles, header=False), len(schema.columns)), schema, names
-        )
+        records = _evenly_ended(grid.below(titles, header=False), len(schema.columns))
+        return _by_position(records, schema, names)
     values = {value_key(value) for value in (*schema.declared_values(), *schema.missing)} - {""}
     # Units and dates have letters among their digits.
     is_number = _has_digit if any(map(_is_spelt_with_letters, schema.columns)) else may_be_number

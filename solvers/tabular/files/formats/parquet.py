@@ -88,11 +88,7 @@ def open_parquet(source: str | Path | bytes) -> Iterator[ParquetFile]:
 
 
 def parquet_rows(path: str | Path) -> int:
-    """The number of records, from the footer alone.
-
-    Args:
-        path: A Parquet file.
-    """
+    """The number of records, from the footer alone."""
     with naming(path), open_parquet(path) as file:
         return file.rows
 

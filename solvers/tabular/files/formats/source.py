@@ -93,11 +93,7 @@ def _unpacked(data: bytes, limit: int) -> bytes:
 
 
 def is_parquet(path: str | Path) -> bool:
-    """Whether this is an uncompressed Parquet file on disk, which can be read in batches.
-
-    Args:
-        path: Any path.
-    """
+    """Whether this is an uncompressed Parquet file on disk, which can be read in batches."""
     if not Path(path).is_file():
         return False
     with naming(path), open(path, "rb") as file:

@@ -2,9 +2,9 @@
 
 import re
 import tomllib
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, cast, get_args
 
 from msgspec import Meta, Struct
 
@@ -86,11 +86,7 @@ def parse_toml(text: str, what: str = "the schema") -> dict[str, Any]:
 
 
 def schema_from_dict(document: object) -> Schema:
-    """Check a schema that is given as plain data.
-
-    Args:
-        document: What `Schema.to_dict` returns, with the keys of a schema file.
-    """
+    """Check a schema that is given as plain data, such as `Schema.to_dict` returns."""
     version = document.get("version") if isinstance(document, dict) else None
     if isinstance(version, int) and version > SCHEMA_VERSION:
         raise InputError(f"{_TOP}: version {version} is newer than this dpbounds reads. Upgrade dpbounds.")
@@ -121,7 +117,7 @@ def schema_from_dict(document: object) -> Schema:
         exact_ids=top.exact_ids,
         seeded=top.seeded,
         target_fill=_stand_in("target_fill", top.target_fill, top, target),
-        other_class=_other_class(top, target),
+        other_class=cast(str | None, _stand_in("other_class", top.other_class, top, target)),
         person=None if top.person is None else _person(columns[_position("person", top.person, names)], top),
     )
     if schema.version > top.version:
@@ -136,10 +132,16 @@ def file_options(table: object) -> FileOptions:
     options = convert(table, FileOptions, "[file]")
     if options.encoding is not None and not is_text_encoding(options.encoding):
         raise InputError(f"[file]: unknown encoding {shown(options.encoding)}. Use a name such as cp1252.")
-    given = [key for key in _CHOICES if getattr(options, key) is not None]
+    given = {key: each for key in _CHOICES if (each := getattr(options, key)) is not None}
     return replace(
-        options, **{key: choice("[file]", key, getattr(options, key), _CHOICES[key]) for key in given}
+        options, **{key: choice("[file]", key, each, _CHOICES[key]) for key, each in given.items()}
     )
+
+
+def options_over(declared: dict[str, Any], given: FileOptions | None) -> FileOptions:
+    """The options under [file], and over them those that were given."""
+    both = (*declared.items(), *asdict(given or FileOptions()).items())
+    return file_options({key: value for key, value in both if value is not None})
 
 
 def _position(key: str, wanted: str, names: list[str]) -> int:
@@ -165,17 +167,11 @@ def _person(column: Column, top: _Document) -> str:
     return column.name
 
 
-def _other_class(top: _Document, target: UsedColumn) -> str | None:
-    if top.other_class is None:
-        return None
-    if not isinstance(target, CategoryColumn):
-        raise InputError(f"{_TOP}: other_class needs a target that has classes.")
-    return str(_stand_in("other_class", top.other_class, top, target))
-
-
 def _stand_in(key: str, fill: Label | None, top: _Document, target: UsedColumn) -> str | float | None:
     if fill is None:
         return None
+    if key == "other_class" and not isinstance(target, CategoryColumn):
+        raise InputError(f"{_TOP}: other_class needs a target that has classes.")
     if not top.lenient:
         raise InputError(f"{_TOP}: {key} needs lenient = true.")
     if isinstance(target, CategoryColumn):

@@ -145,7 +145,7 @@ def test_the_width_to_expect_falls_to_one_and_is_infinite_when_swamped():
 
 @pytest.mark.parametrize("case", ["linear", "logistic"])
 def test_a_start_from_a_sample_still_ends_at_the_estimate_of_all_the_records(case, monkeypatch):
-    monkeypatch.setattr(fitting, "_SAMPLE", 1500)
+    monkeypatch.setattr(fitting, "DEFAULTS", fitting.DEFAULTS._replace(sample=1500))
     (outcome, options, peer), table = PEERS[case], patients()
     ours, theirs = fitted(table, f"{outcome} ~ {TERMS}", **options), peer(table)
     assert ((ours.params - theirs.params.rename(NAMES)).abs() / ours.bse).max(skipna=False) < 0.4

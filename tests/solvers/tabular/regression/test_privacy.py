@@ -89,9 +89,11 @@ def test_a_persons_scores_are_averaged_before_their_product():
 
 def test_a_sample_keeps_each_other_record_whatever_one_record_holds():
     query = regression.score(np.eye(3), as_value(1e9))
-    samples = [
-        rows_of(table_with([(a, 0.0, "x", 99)])).sampled(0.5, seed) for seed in range(8) for a in (1e9, -1e9)
+    tables = [
+        open_source(pl.DataFrame(table_with([(a, 0.0, "x", 99)])), FileOptions(), "a", [])
+        for a in (1e9, -1e9)
     ]
+    samples = [design.Design(each.sampled(0.5, seed).parts, COLUMNS) for seed in range(8) for each in tables]
     sums = np.array([each.problem(query).operator_sum(None) for each in samples])
     assert set(np.linalg.norm(sums[::2] - sums[1::2], axis=1).round(6)) == {0, 2}
 
@@ -99,7 +101,7 @@ def test_a_sample_keeps_each_other_record_whatever_one_record_holds():
 def test_each_record_of_a_table_is_sampled_whatever_the_others_hold():
     def kept(first, seed):
         source = open_source(pd.DataFrame({"a": [first, *range(1, 400)]}), FileOptions(), "a", [], 0, ["a"])
-        return [each for each in source.sampled(0.25, seed)._voting.column("a") if 0 < float(each) < 400]
+        return [each for each in source.sampled(0.25, seed).parts[0]().column("a") if 0 < float(each) < 400]
 
     for seed in range(3):
         assert kept(-5, seed) == kept(10**9, seed) == sorted(set(kept(0, seed)), key=float)

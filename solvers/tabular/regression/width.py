@@ -1,4 +1,4 @@
-"""The width to expect, from rehearsals on made-up records. No private record is read."""
+"""The width to expect, from simulations on made-up records. No private record is read."""
 
 import math
 import warnings
