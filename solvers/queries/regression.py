@@ -31,7 +31,9 @@ class Block:
         """z as a column for each row, and at least its norm. A row whose norm is not finite gives 0."""
         basis = finite_array("the basis", basis, (self.matrix.shape[1], None))
         if self._last is None or self._last[0] != basis.tobytes():
-            z, squares = _mapped(self.matrix, np.array(basis))
+            count = len(self.matrix)
+            z, squares = np.zeros((basis.shape[1], count)), np.zeros(count)
+            _map(self.matrix, np.array(basis), z, squares, np.empty(count))
             self._last = basis.tobytes(), z, np.maximum(np.sqrt(squares) * up(len(z) + 8), _SHORTEST)
         return self._last[1:]
 
@@ -67,7 +69,7 @@ def length(block: Block, basis: Array) -> Array:
 def predictor(block: Block, coefficients: Array) -> Array:
     """Each row's numbers times the coefficients."""
     weights = finite_array("the coefficients", coefficients, (block.matrix.shape[1],))
-    return _dots(block.matrix, np.array(weights))
+    return _dots(block.matrix, np.array(weights), np.zeros(len(block.matrix)))
 
 
 @query
@@ -108,10 +110,12 @@ def _summed(count: int, summed: Callable[[slice], Array]) -> Sum:
 
 
 @strict_kernel
-def _mapped(matrix: Array, basis: Array) -> tuple[Array, Array]:
-    """Unlike BLAS, this rounds a row alike wherever it stands. A factor that jumps needs that."""
+def _map(matrix: Array, basis: Array, z: Array, squares: Array, numbers: Array) -> None:
+    """Unlike BLAS, this rounds a row alike wherever it stands. A factor that jumps needs that.
+
+    It adds to `z` and `squares`, and `numbers` is room to work in, since a strict kernel cannot allocate.
+    """
     count, width = len(matrix), basis.shape[1]
-    z, squares, numbers = np.zeros((width, count)), np.zeros(count), np.empty(count)
     for k in range(len(basis)):
         for i in range(count):
             numbers[i] = matrix[i, k]
@@ -128,12 +132,10 @@ def _mapped(matrix: Array, basis: Array) -> tuple[Array, Array]:
             squares[i] = 0.0
             for j in range(width):
                 z[j, i] = 0.0
-    return z, squares
 
 
 @strict_kernel
-def _dots(matrix: Array, weights: Array) -> Array:
-    found = np.zeros(len(matrix))
+def _dots(matrix: Array, weights: Array, found: Array) -> Array:
     for i in range(len(matrix)):
         for k in range(len(weights)):
             found[i] += matrix[i, k] * weights[k]
