@@ -126,3 +126,10 @@ def test_parquet_in_parts_and_on_dask_gives_what_a_frame_does(person, folder, mo
     for each in found:
         assert each.cov_params().to_numpy() == pytest.approx(whole.cov_params().to_numpy(), rel=1e-6)
         assert list(each.params) == pytest.approx(list(whole.params), rel=1e-6)
+
+
+def test_saving_a_regression_never_replaces_a_ledger(folder):
+    result = fitted(patients(300), "y ~ age", ledger="study.ledger")
+    with pytest.raises(dpbounds.InputError, match="is a ledger"):
+        result.save("study.ledger")
+    assert len(dpbounds.Budget.open("study.ledger").entries) == 1
