@@ -51,18 +51,20 @@ class Nesterov:
     """Nesterov's method in a ball. The answer is the mean of the last `averaged` of the `steps` points.
 
     A step is at most `longest`, and so short that all the noise moves a coordinate by about `drift`.
+    Each step multiplies `longest` by `growth`.
     """
 
     def __init__(self, size: int, radius: float, steps: int, averaged: int, longest: float) -> None:
         self.point, self._velocity, self._last, self._mean = np.zeros((4, size))
         self._radius, self._steps, self._left, self._averaged = radius, steps, steps, averaged
-        self._longest, self.drift, self.momentum = longest, math.inf, 0.0
+        self._longest, self.drift, self.momentum, self.growth = longest, math.inf, 0.0, 1.0
 
     def step(self, gradient: Array, sigma: float) -> None:
         length = min(self.drift * (1 - self.momentum) / (sigma * math.sqrt(self._steps)), self._longest)
         is_signal = (before := norm(self._last)) > 2 * sigma * (math.sqrt(len(gradient)) + 2)
         if is_signal and gradient @ self._last < -DEFAULTS.reversal * before**2:
             length = self._longest = DEFAULTS.back_off * length
+        self._longest *= self.growth
         self._velocity, self._last = self.momentum * self._velocity + gradient, gradient
         moved = self.point - length * (gradient + self.momentum * self._velocity)
         self.point, self._left = moved * self._radius / max(norm(moved), self._radius), self._left - 1

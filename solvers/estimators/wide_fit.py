@@ -31,13 +31,19 @@ from solvers.queries import linear
 class _Defaults(NamedTuple):
     """Chosen with benchmarks/wide.py, on Fashion-MNIST and WordNet. A pair is a range."""
 
+    # The steps are `step_scale` over the root of `Terms.noise`.
+    step_scale: float = 0.135
     steps: tuple[int, int] = (16, 60)
     # A small model takes up to so many steps, while they need no more than so many draws of noise.
     cheap_steps: int = 40
-    cheap_draws: int = 125_000
+    cheap_draws: int = 90_000
     noise_on_a_score: float = 0.8
     # A step times the loss's largest curvature may be this much, since few records are at that curvature.
     stable: float = 2.6
+    # A loss of several classes flattens as they part, so its longest step grows this many times in a fit.
+    growth: float = 2.0
+    # Each of its steps draws noise for every class. So a fit of fewer steps than this gives some of them up.
+    short: int = 24
     # The weight of a typical row. Below 1 shorter rows count for more, which suits texts of uneven length.
     typical_weight: tuple[float, float] = (0.5, 1.0)
 
@@ -68,14 +74,15 @@ class WideFit(NamedTuple):
         before += [*standardiser.planned, *sketch.planned, *targets.planned]
         share = 1 - math.fsum(each.share for each in before)
         # Less noise affords more steps, and a higher cap with less bias.
-        needed = round(between(0.135 / math.sqrt(terms.noise), *DEFAULTS.steps))
+        needed = round(between(DEFAULTS.step_scale / math.sqrt(terms.noise), *DEFAULTS.steps))
         afforded = 0.1 + 0.008 / math.sqrt(terms.noise * math.sqrt(shape.columns))
         cap = self.cap * min(afforded, afforded**targets.growth)
         outputs = targets.least_favourable(cap).loss.outputs
-        dimension = (shape.columns + self.intercept) * outputs
+        dimension = (shape.columns + self.intercept) * max(outputs - 1, 1)
         # A small model has time for more steps. Several classes then gain from a lower cap.
-        count = max(needed, min(DEFAULTS.cheap_draws // dimension, DEFAULTS.cheap_steps))
-        cap *= math.sqrt(needed / count) if outputs > 1 else 1
+        fewest = int(needed * between(needed / DEFAULTS.short, 0.75, 1)) if outputs > 1 else needed
+        count = max(fewest, min(DEFAULTS.cheap_draws // dimension, DEFAULTS.cheap_steps))
+        cap *= math.sqrt(needed / max(count, needed)) if outputs > 1 else 1
         hardest = targets.least_favourable(cap)
         limit = residual_limit(hardest.loss, cap)
         bound = cap * between(cap, *DEFAULTS.typical_weight)
@@ -131,8 +138,10 @@ class WideFit(NamedTuple):
         rule = Nesterov(outline.dimension, self._radius(outline), steps.count, averaged, stable)
         # Momentum makes up for what a stable step lacks.
         rule.drift, rule.momentum = drift, min(max(1 - stable / length, 0.0), 1 - 4 / steps.count)
+        rule.growth = DEFAULTS.growth ** (1 / steps.count) if loss.outputs > 1 else 1.0
         total = descend(rule, lambda _: (steps.release(asked, rule.point), steps.sigma), steps.count)
-        weights = features.weights(total.reshape(-1, loss.outputs))
+        basis = linear.output_basis(loss.outputs, True)
+        weights = features.weights(total.reshape(-1, len(basis)) @ basis)
         weights[-1] += _offsets(transform)
         return Fitted(weights[:, 0] if loss.outputs == 1 else weights, features.data_norm)
 

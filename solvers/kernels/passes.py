@@ -19,7 +19,7 @@ _GROUPS = 8
 # A dense block of this many entries is still in cache for its second product.
 _BLOCK_ENTRIES = 1 << 19
 # Narrower rows go to BLAS, which is about as quick on them and needs no compiling.
-_NARROWEST_TILED = 128
+NARROWEST_TILED = 128
 # The dense pass takes about this many entries in the time of one plain multiplication.
 _ENTRIES_AT_ONCE = 4
 
@@ -88,7 +88,7 @@ def two_products(
     The intercepts are the last weights. Blocks have at most `block_size` records, and sums are in float64.
     """
     (count, columns), dense = matrix.shape, isinstance(matrix, np.ndarray)
-    size, tiled = block_size(columns), dense and columns >= _NARROWEST_TILED
+    size, tiled = block_size(columns), dense and columns >= NARROWEST_TILED
     if dense:
         size = min(size, max(_BLOCK_ENTRIES // columns // tiles.ROWS, 1) * tiles.ROWS)
     outputs = weights.shape[1]
@@ -98,7 +98,7 @@ def two_products(
         block = matrix[span] if tiled else matrix[span].astype(np.float64, copy=False)
         factors, total = shrink[span, None], np.empty(weights.shape)
         # Each output's scores lie together, so numpy's loops run along the records and not the few outputs.
-        scores = _scores_by_tiles(block, turned)[:, :outputs] if tiled else np.asfortranarray(block @ turned)
+        scores = scores_by_tiles(block, turned)[:, :outputs] if tiled else np.asfortranarray(block @ turned)
         found = slopes(scores * factors + weights[-1], span)
         total[:-1] = _sum_by_tiles(block, found * factors) if tiled else block.T @ (found * factors)
         total[-1] = found.sum(axis=0)
@@ -107,7 +107,7 @@ def two_products(
     return sum_by_blocks(summed, count, size, weights.size).reshape(weights.shape)
 
 
-def _scores_by_tiles(block: Array, turned: Array) -> Array:
+def scores_by_tiles(block: Array, turned: Array) -> Array:
     """block·slopesᵀ. BLAS would copy the block, which costs as much as a product with few outputs."""
     scores = np.empty((len(turned), len(block) + -len(block) % tiles.ROWS))
     _by_tiles(block, scores, turned, accumulate=False)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dpbounds.calibration.rounding import gamma
 from solvers.core.arrays import Array, norm, spans
-from solvers.kernels import tiles
+from solvers.kernels import passes, tiles
 from solvers.kernels.compiling import in_parallel, strict_kernel
 
 # Temporary arrays have about this many entries.
@@ -21,17 +21,20 @@ _ENTRIES = 1 << 17
 def squared_lengths(matrix: Any) -> Array:
     """Each row's sum of squares, in float64."""
     if isinstance(matrix, np.ndarray):
-        return _by_blocks(matrix, lambda block, _: _dots(block, block))
+        return _by_blocks(matrix, lambda block: _dots(block, block))
     ones = np.ones(matrix.shape[1])
-    return _by_blocks(matrix, lambda block, _: block.power(2) @ ones)
+    return _by_blocks(matrix, lambda block: block.power(2) @ ones)
 
 
 def products(matrix: Any, vector: Array) -> Array:
     """Each row times a vector."""
     if not isinstance(matrix, np.ndarray):
         return np.asarray(matrix @ vector)
+    if matrix.shape[1] >= passes.NARROWEST_TILED:
+        turned = tiles.by_output(vector[:, None])
+        return _by_blocks(matrix, lambda block: passes.scores_by_tiles(block, turned)[:, 0], widen=False)
     vector = np.array(vector)
-    return _by_blocks(matrix, lambda block, _: _dots(block, vector))
+    return _by_blocks(matrix, lambda block: _dots(block, vector))
 
 
 def mapped_lengths(matrix: Any, shrink: Array, reach: float, weights: Array) -> tuple[Array, float]:
@@ -114,15 +117,15 @@ def _dots(block: Array, other: Array) -> Array:
     return np.asarray(np.einsum("...j,...j->...", rows, other))[: len(block)]
 
 
-def _by_blocks(matrix: Any, function: Callable[[Any, slice], Array]) -> Array:
-    """A number for each row, from float64 blocks."""
+def _by_blocks(matrix: Any, function: Callable[[Any], Array], widen: bool = True) -> Array:
+    """A number for each row, from blocks that are float64 if they are to `widen`."""
     dense, out = isinstance(matrix, np.ndarray), np.empty(matrix.shape[0])
     blocks = spans(len(out), max(1, _ENTRIES // matrix.shape[1]) if dense else _ENTRIES // 16)
 
     def fill(first: int, last: int) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             for span in blocks[first:last]:
-                out[span] = function(matrix[span].astype(np.float64, copy=False), span)
+                out[span] = function(matrix[span].astype(np.float64, copy=False) if widen else matrix[span])
 
     in_parallel(fill, len(blocks), matrix.size)
     return out

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from dpbounds.calibration.rounding import Operations, additions, gamma
 from solvers.core.arrays import Array, finite_array
@@ -39,6 +40,7 @@ class ClippedGradients(Operator):
 
     The derivatives are clipped to norm `limit`, and the weight is min(1, bound/(limit·‖features‖)).
     x holds `outputs` coefficients for each feature. y holds `settings` numbers for a formula to look up.
+    With `contrasts` it holds one fewer: coordinates in `output_basis`, which can only shorten a vector.
 
     BLAS may round a score differently when other records come and go. So a function of its scores must be
     `response`-Lipschitz, and as accurate as if each were off by 64 roundoffs, but for an error of `roundings`
@@ -56,17 +58,21 @@ class ClippedGradients(Operator):
         outputs: int = 1,
         settings: int = 0,
         roundings: float = 0.0,
+        contrasts: bool = False,
     ) -> None:
         self._rows, self._features, self._derivatives = features.clipped(part.rows), features, derivatives
         self.n, self._outputs, self._response, self._limit = part.n, outputs, response, checked_norm(limit)
         self.lipschitz, self.smoothness = checked_norm(bound), 0.0
         self._making = 2 * outputs + 16 + math.ceil(roundings / self._limit)
-        self.x, self.y = Variable(features.width * outputs, bound), Variable(settings, 0.0)
+        self._basis = output_basis(outputs, contrasts)
+        # In absolute values, the basis has a norm below √outputs.
+        self._making += math.ceil((outputs + 8) * math.sqrt(outputs))
+        self.x, self.y = Variable(features.width * len(self._basis), bound), Variable(settings, 0.0)
         self.record_weights = features.record_weights(self._rows, bound / limit)
 
     def operator_sum(self, z: Array) -> Array:
         (x, y), derivatives = self.split(z), self._derivatives
-        weights = self._features.weights(x.reshape(-1, self._outputs))
+        weights = self._features.weights(x.reshape(-1, len(self._basis)) @ self._basis)
         alike = self._rows.scores(weights[:, 0]) if isinstance(derivatives, Evaluation) else None
 
         def bounded(scores: Array, span: slice) -> Array:
@@ -78,7 +84,7 @@ class ClippedGradients(Operator):
             return clipped_to(np.reshape(found, scores.shape), self._limit) * self.record_weights[span, None]
 
         total = passes.two_products(self._rows.matrix, self._rows.shrink, weights, bounded)
-        return np.append(self._features.apply(total), np.zeros_like(y))
+        return np.append(self._features.apply(total) @ self._basis.T, np.zeros_like(y))
 
     def _operations(self, length: float) -> Operations:
         """The weights for the row are public once they are computed, so their own error does not count.
@@ -89,11 +95,16 @@ class ClippedGradients(Operator):
         return Operations(
             summing=additions(passes.block_size(rows.d)) + features.operations + self._making,
             terms=self._limit * features.gain,
-            scoring=0 if rows.is_sparse else rows.d + 4,
+            scoring=0 if rows.is_sparse else rows.d + 5,
             scores=(features.bound + gamma(features.operations) * features.gain) * length,
             shifting=64 * self._outputs,
             response=self._response * min(features.bound, self.lipschitz / self._limit),
         )
+
+
+def output_basis(outputs: int, contrasts: bool) -> Array:
+    """Orthonormal rows that span all vectors of scores, or with `contrasts` those that sum to 0."""
+    return np.asarray(linalg.helmert(outputs) if contrasts and outputs > 1 else np.eye(outputs))
 
 
 @query
@@ -108,7 +119,10 @@ def gradient(
 def loss_gradient(
     part: Part, features: Features, loss: Loss, targets: Value, bound: float, limit: float, offsets: Any = 0.0
 ) -> ClippedGradients:
-    """The gradient of a built-in loss of the scores plus `offsets`, which has a number for each output."""
+    """The gradient of a built-in loss of the scores plus `offsets`, which has a number for each output.
+
+    Several classes' derivatives sum to 0, so it is taken in contrasts, which saves a draw for each feature.
+    """
     coded = loss.targets(_coded(part, loss, targets), part.n)
     shift = finite_array("the offsets", np.broadcast_to(offsets, loss.outputs), (None,)).clip(-32, 32)
 
@@ -117,7 +131,7 @@ def loss_gradient(
             (scores[:, 0] if loss.outputs == 1 else scores) + shift, coded[span], loss.slope
         )
 
-    constants = loss.curvature, loss.outputs, 0, loss.roundings * loss.slope
+    constants = loss.curvature, loss.outputs, 0, loss.roundings * loss.slope, True
     return ClippedGradients(part, features, derivatives, bound, limit, *constants)
 
 

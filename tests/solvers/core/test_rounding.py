@@ -149,15 +149,20 @@ def test_clipped_gradients(loss, store):
         return problem
 
     def terms(problem, _, z):
+        contrasts = exact.balls(np.array([[1, -1, 0], [1, 1, -2]] if loss.outputs > 1 else [[1]], float))
+        contrasts = np.array([each / (each @ each).sqrt() for each in contrasts])
         # The weights for the row are public, and a sparse row's scores are its own however they round.
-        rows, weights = problem._rows, features.weights(z.astype(float).reshape(-1, loss.outputs))
+        rows, point = problem._rows, z.astype(float).reshape(-1, len(contrasts))
+        weights = features.weights(point @ problem._basis)
         scores = exact.clipped_rows(rows) @ exact.balls(weights[:-1]) + exact.balls(weights[-1])
         if rows.is_sparse:
             scores = exact.balls((rows.matrix @ weights[:-1]) * rows.shrink[:, None] + weights[-1])
         for i, row in enumerate(exact.clipped_rows(rows)):
             pulls = exact.derivative(loss, scores[i], problem.targets[i], loss.slope)
             size = sum(abs(each.mid()) ** 2 for each in pulls).sqrt().max(0.5)
-            yield np.outer(feature_map(row), pulls * 0.5 * problem.record_weights[i] / size).ravel()
+            yield np.outer(
+                feature_map(row), contrasts @ pulls * 0.5 * problem.record_weights[i] / size
+            ).ravel()
 
     check(build, terms, store, feature_map)
 
