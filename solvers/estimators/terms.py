@@ -1,5 +1,6 @@
 """The public terms of a fit, from which its plans are made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,7 +16,7 @@ from solvers.planned import Planned
 # Rows with more columns than this are wide.
 WIDEST_NARROW = 256
 # A plan is frozen, and follows from public numbers. So fits of one shape, such as folds, share theirs.
-_calibrated = lru_cache(maxsize=64, typed=True)(dpbounds.calibrate)
+_calibrated: Callable[..., Plan] = lru_cache(maxsize=64, typed=True)(dpbounds.calibrate)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ BLAS makes no such promise, so a new record could change what it computes for al
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,12 +38,9 @@ def products(matrix: Any, vector: Array) -> Array:
 
 def mapped_lengths(matrix: Any, shrink: Array, reach: float, weights: Array) -> tuple[Array, float]:
     """The norm of each (clipped row, 1) times `weights`, and a bound on the error. `reach` bounds a row."""
-    if isinstance(matrix, np.ndarray):
-        squares = _mapped_squares(matrix, shrink, weights)
-    else:
-        squares, stored = np.empty(len(shrink)), (matrix.data, matrix.indices, matrix.indptr)
-        given = stored, shrink, np.array(weights, order="C"), squares
-        in_parallel(partial(_sparse_squares, *given), len(shrink), matrix.nnz * weights.shape[1])
+    squares = (_mapped_squares if isinstance(matrix, np.ndarray) else _sparse_squares)(
+        matrix, shrink, weights
+    )
     # In absolute values an image has at most this norm, and passes through d + k + 16 operations or fewer.
     # The factor 2 leaves room for the roundings of this bound and its use, and the last term for underflow.
     size = norm(weights[:-1]) * reach + norm(weights[-1])
@@ -95,9 +91,16 @@ def _sum_squares(
             out[start + i] = sums[i]
 
 
+def _sparse_squares(matrix: Any, shrink: Array, weights: Array) -> Array:
+    out, outputs = np.empty(len(shrink)), weights.shape[1]
+    given = matrix.data, matrix.indices, matrix.indptr, shrink, np.array(weights, order="C"), out
+    in_parallel(lambda *rows: _sum_sparse(given, np.zeros(outputs), *rows), len(out), matrix.nnz * outputs)
+    return out
+
+
 @strict_kernel
-def _sparse_squares(stored: Any, shrink: Array, weights: Array, out: Array, first: int, last: int) -> None:
-    (values, columns, starts), scores = stored, np.zeros(weights.shape[1])
+def _sum_sparse(given: Any, scores: Array, first: int, last: int) -> None:
+    values, columns, starts, shrink, weights, out = given
     for row in range(first, last):
         for at in range(starts[row], starts[row + 1]):
             value, slopes = values[at], weights[columns[at]]
