@@ -205,10 +205,7 @@ class Means:
             self._last = {query: self._last.get(query) or means.projected(kept, gains, query)}
         progress = (self._done, self.count) if self._planned.purpose == MODEL else None
         asked = self._last.get(query, query)
-        released = self._core.mean(asked, self._step, self._planned.purpose, point, progress)
-        if self._done == self.count and len(released) < self._planned.outline.x.dimension:
-            self._core.forgo(self._step.draw("x", len(released)))
-        return released
+        return self._core.mean(asked, self._step, self._planned.purpose, point, progress)
 
 
 def _stated_loss(problem: Any) -> StatedLoss | None:

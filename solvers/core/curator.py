@@ -101,10 +101,6 @@ class TrustedCurator:
             run = phases.Phases(self._filter, self._randomness, purpose, search, self._monitor)
             return run.execute(problem, schedule, centre, progress)
 
-    def forgo(self, draw: Draw) -> None:
-        """Say that the rest of this expected noise will not be asked for."""
-        self._randomness.noise.forgo(draw)
-
     def _operator(self, query: Any) -> Operator:
         problem = self._prepared(query) if type(query) is Query else None
         if not isinstance(problem, Operator):

@@ -84,21 +84,15 @@ class Noise:
         # Both terms are exact, and floating-point addition rounds their exact sum.
         return np.asarray((np.rint(steps) + self._take(draw.scale / draw.grid, draw.size)) * draw.grid)
 
-    def forgo(self, draw: Draw) -> None:
-        """Stop drawing ahead at this scale, since less is needed than was expected."""
-        scale = draw.scale / draw.grid
-        self._wanted.pop(scale, None)
-        # After a fork, a future's lock may be held for ever.
-        for piece in self._started.pop(scale, ()) if os.getpid() == self._process else ():
-            piece.cancel()
-            self._room += 1
-
     def _take(self, scale: float, size: int) -> Array:
         # After a fork, the parent may hand out the same draws.
         if os.getpid() != self._process:
             return _drawn(scale, size)
         pieces, started = [self._spare.pop(scale, np.zeros(0))], self._started[scale]
         missing = size - len(pieces[0])
+        # The other threads help with a large draw that was not expected.
+        if (unexpected := missing - _PIECE * len(started)) > max(_PIECE, self._wanted[scale]):
+            self._wanted[scale] = unexpected
         while missing > 0:
             self.start()
             if started:

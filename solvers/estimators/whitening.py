@@ -12,6 +12,7 @@ import numpy as np
 
 from solvers.core.arrays import Array, Indices, norm
 from solvers.core.dataset import Shape
+from solvers.coverage import mean_outline
 from solvers.estimators.terms import Terms
 from solvers.planned import PlannedCurator
 from solvers.queries import means
@@ -76,7 +77,9 @@ class Whitener:
             [moment] if 2 <= columns <= DEFAULTS.most_columns and noise <= DEFAULTS.most_noise else []
         )
         if self.planned and columns > DEFAULTS.most_unselected and not self.is_accurate:
-            self.planned.insert(0, terms.average("the sizes of the columns", columns, 1, share / 4))
+            # Noise is drawn ahead for the outline, and few of the columns may be kept.
+            smaller = moment._replace(outline=mean_outline(math.comb(DEFAULTS.most_unselected + 1, 2), 1))
+            self.planned = [terms.average("the sizes of the columns", columns, 1, share / 4), smaller]
 
     def estimate(
         self, data: Shape, curator: PlannedCurator, mean: Array, length: float, clip: float

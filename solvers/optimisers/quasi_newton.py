@@ -17,9 +17,8 @@ from solvers.optimisers.subproblem import Subproblem
 
 LARGEST_HESSIAN = 1200
 _PAIRS = 24
-_RECORDS_PER_DIMENSION = 64
-# Up to this size, a sample twice as large saves more passes than it costs.
-_CHEAP_SAMPLE = 7000
+# The sample for a Hessian. The first is taken far from the solution, where a large one would be wasted.
+_RECORDS_PER_DIMENSION, _AT_FIRST = 64, 16
 _TRIALS = 30
 # An update of rank one divides by a product, which must be at least this part of the step times its change.
 _LEAST_MISSED = 0.01
@@ -35,8 +34,10 @@ class _Curvature:
         # With no base: secant pairs in a ring, and each step times each change that is no older than it.
         self.steps, self.changes = np.zeros((2, _PAIRS, subproblem.dimension))
         self.products, self.learnt = np.zeros((_PAIRS, _PAIRS)), 0
-        wanted = _RECORDS_PER_DIMENSION * subproblem.dimension
-        self.records = min(subproblem.n, max(wanted, min(2 * wanted, _CHEAP_SAMPLE), subproblem.n // 16))
+        self.first, self.records = (
+            min(subproblem.n, max(each * subproblem.dimension, subproblem.n // 16))
+            for each in (_AT_FIRST, _RECORDS_PER_DIMENSION)
+        )
         # What a new Hessian costs, and what poor steps have cost since the last one, in passes.
         self.price = 1 + self.records / subproblem.n * (2 + subproblem.dimension / 32)
         self.price += subproblem.dimension**2 / (4 * subproblem.n)
@@ -47,7 +48,7 @@ class _Curvature:
     def refresh_if_stale(self, subproblem: Subproblem, point: Array) -> None:
         if self.wasted < self.price:
             return
-        hessian = subproblem.problem.jacobian(point, self.records)
+        hessian = subproblem.problem.jacobian(point, self.first if self.base is None else self.records)
         if hessian is None or not np.isfinite(hessian).all():
             self.wasted = -math.inf
             return

@@ -104,7 +104,7 @@ def second_moment(
 
     def summed(span: slice) -> Array:
         block = rows.matrix[span].toarray() if rows.is_sparse else rows.matrix[span]
-        block = (block if kept is None else block[:, kept]) * rows.shrink[span, None]
+        block = (block if kept is None else block.take(kept, axis=1)) * rows.shrink[span, None]
         block -= centre
         lengths = np.sqrt(np.einsum("ij,ij->i", block, block)) * up(len(centre) + 16)
         block *= (1 / np.maximum(lengths, shortest))[:, None]

@@ -3,6 +3,7 @@
 import itertools
 import multiprocessing
 from fractions import Fraction
+from threading import get_ident
 
 import numpy as np
 import pytest
@@ -41,8 +42,6 @@ def test_each_draw_is_handed_out_once_and_at_its_own_scale(monkeypatch, threads,
         noise = source.added_to(np.zeros(draw.size), draw)
         assert (noise % 10).tolist() == [draw.sigma] * draw.size
         seen += noise.tolist()
-        if rng.random() < 0.1:
-            source.forgo(draw)
     assert len(set(seen)) == len(seen)
 
 
@@ -86,3 +85,11 @@ def test_a_forked_process_draws_its_own_noise():
     assert ours.poll(60)
     assert len(np.intersect1d(ours.recv(), source.added_to(ZEROS, DRAW))) < 2
     child.join()
+
+
+def test_other_threads_help_with_a_large_draw_that_was_not_expected(monkeypatch):
+    helpers = []
+    monkeypatch.setattr(sampler, "_drawn", lambda _, size: helpers.append(get_ident()) or np.zeros(size))
+    Noise(threads=2).added_to(ZEROS, DRAW)
+    assert len(helpers) == 6
+    assert get_ident() not in helpers
