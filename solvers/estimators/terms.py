@@ -1,6 +1,5 @@
 """The public terms of a fit, from which its plans are made."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -16,7 +15,7 @@ from solvers.planned import Planned
 # Rows with more columns than this are wide.
 WIDEST_NARROW = 256
 # A plan is frozen, and follows from public numbers. So fits of one shape, such as folds, share theirs.
-_calibrated: Callable[..., Plan] = lru_cache(maxsize=64, typed=True)(dpbounds.calibrate)
+_calibrated: Any = lru_cache(maxsize=64, typed=True)(dpbounds.calibrate)
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Terms:
 
     def plan(self, setting: str, **numbers: Any) -> Plan:
         """A plan on these terms."""
-        return _calibrated(setting, **vars(self), **numbers)
+        return _calibrated(setting, **vars(self), **numbers)  # type: ignore[no-any-return]
 
     def plan_for(self, outline: Operator, **options: Any) -> Plan:
         """The plan for a problem's public constants."""
