@@ -86,14 +86,11 @@ class Standardiser:
         # No true mean is longer than 1.
         mean = mean * min(kept, 1 / max(norm(mean), 1e-100)) * length
         whitening = self._whitener.estimate(data, curator, mean, length, clip) if self._whitens else None
-        unscaled: Features = Centred(clip, mean, 1.0)
-        # Whitening keeps the typical length if the moment is accurate, which saves a slow pass on large data.
-        if whitening is not None and not self._whitener.is_accurate:
-            unscaled = _whitened(whitening, clip, mean, 1.0, 0.0)
-        scale = typical(1.2 * length, unscaled)[0]
+        # Whitening keeps the typical length to within a tenth, so the rows need not be mapped to measure it.
+        scale = typical(1.2 * length, Centred(clip, mean, 1.0))[0]
         maps = [_centred(clip, mean, scale, intercept)]
         if whitening is not None and intercept:
-            maps.insert(0, _whitened(whitening, clip, mean, scale, INTERCEPT))
+            maps.insert(0, _whitened(whitening, clip, mean, scale))
         elif whitening is not None:
             outer = _centred(clip, whitening.matrix @ mean, scale, intercept)
             maps.insert(0, Mixed(clip, outer.apply(linalg.block_diag(whitening.matrix, 1.0))))
@@ -110,16 +107,16 @@ def _centred(clip: float, mean: Array, scale: float, intercept: bool) -> Feature
     if intercept:
         return Centred(clip, mean, scale, intercept=INTERCEPT)
     # What is left of the mean row does the intercept's job.
-    return Centred(clip, mean, scale, kept=INTERCEPT / max(norm(mean) / scale, INTERCEPT))
+    return Centred(clip, mean, scale, kept=INTERCEPT / max(norm(mean) / scale))
 
 
-def _whitened(whitening: Whitening, clip: float, mean: Array, scale: float, constant: float) -> Features:
-    """The whitened (row − mean)/scale, and after it the constant unless that is 0."""
+def _whitened(whitening: Whitening, clip: float, mean: Array, scale: float) -> Features:
+    """The whitened (row − mean)/scale, and after it the constant `INTERCEPT`."""
     if (damping := whitening.damping) is not None:
-        inner = Centred(clip, mean, scale / whitening.rest, intercept=constant)
-        return Damped(inner, np.pad(damping, ((0, inner.width - len(mean)), (0, 0))), 1.0)
+        inner = Centred(clip, mean, scale / whitening.rest, intercept=INTERCEPT)
+        return Damped(inner, np.pad(damping, ((0, 1), (0, 0))), 1.0)
     matrix = whitening.matrix
-    outer = Centred(clip, matrix @ mean, scale, intercept=constant)
+    outer = Centred(clip, matrix @ mean, scale, intercept=INTERCEPT)
     return Mixed(clip, outer.apply(linalg.block_diag(matrix, 1.0)))
 
 

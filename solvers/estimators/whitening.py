@@ -72,11 +72,10 @@ class Whitener:
         self._ridge = 2 * noise + DEFAULTS.ridge / columns * min(terms.noise / DEFAULTS.low_noise, 1) ** (
             1 / 3
         )
-        self.is_accurate = noise * columns <= DEFAULTS.accurate
         self.planned = (
             [moment] if 2 <= columns <= DEFAULTS.most_columns and noise <= DEFAULTS.most_noise else []
         )
-        if self.planned and columns > DEFAULTS.most_unselected and not self.is_accurate:
+        if self.planned and columns > DEFAULTS.most_unselected and noise * columns > DEFAULTS.accurate:
             # Noise is drawn ahead for the outline, and few of the columns may be kept.
             smaller = moment._replace(outline=mean_outline(math.comb(DEFAULTS.most_unselected + 1, 2), 1))
             self.planned = [terms.average("the sizes of the columns", columns, 1, share / 4), smaller]
