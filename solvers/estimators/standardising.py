@@ -107,7 +107,7 @@ def _centred(clip: float, mean: Array, scale: float, intercept: bool) -> Feature
     if intercept:
         return Centred(clip, mean, scale, intercept=INTERCEPT)
     # What is left of the mean row does the intercept's job.
-    return Centred(clip, mean, scale, kept=INTERCEPT / max(norm(mean) / scale))
+    return Centred(clip, mean, scale, kept=INTERCEPT / max(norm(mean) / scale, INTERCEPT))
 
 
 def _whitened(whitening: Whitening, clip: float, mean: Array, scale: float) -> Features:
