@@ -74,6 +74,10 @@ BY_HAND = {
         changing(coverage, "_step", lambda step: step._replace(tolerance=1.0)),
         "refused",
     ),
+    "a tenth more tolerance than the unused sensitivity pays for": (
+        changing(coverage, "_step", lambda step: step._replace(tolerance=1.1 * step.tolerance)),
+        "refused",
+    ),
     "a plan for one differing record": (
         mock.patch.object(
             Terms,
