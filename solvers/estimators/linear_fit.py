@@ -36,7 +36,7 @@ class _Defaults(NamedTuple):
     """
 
     steps: int = 12
-    # This part of the noise pays for a wider tolerance, which saves the optimiser a pass in most steps.
+    # This part of the cap is given up for a wider tolerance, which saves a pass in most steps.
     spare: float = 0.01
     # The norm of a typical solution, for rows of norm 1.
     radius: float = 20.0
@@ -131,20 +131,22 @@ class LinearFit(NamedTuple):
         data, noise = self.data, self.terms.noise
         standardiser = Standardiser(self.terms, data)
         targets = self.targets(self.loss, self.terms, data.columns, self.intercept)
-        cap = self.scales.cap * DEFAULTS.cap(self.terms, data.columns, targets.growth)
+        bound = self.scales.cap * DEFAULTS.cap(self.terms, data.columns, targets.growth)
+        # At a very large ε the tolerance would be a larger error than the noise, so less is spared.
+        spare = DEFAULTS.spare * min(1.0, noise * self.terms.n)
+        cap = bound * (1 - spare)
         sigma = self.scales.solution * DEFAULTS.sigma(noise, data.columns)
         unit = standardising.unit(data.columns, data.norm, self.intercept)
         outline = data.outline(_objective(unit, targets.least_favourable(cap), cap))
         share = 1 - standardiser.share - targets.share
-        weight = cap * noise * math.sqrt(DEFAULTS.steps / share) / sigma
-        bound = cap / (1 - DEFAULTS.spare)
+        weight = bound * noise * math.sqrt(DEFAULTS.steps / share) / sigma
         numbers = {"d": outline.dimension, "lipschitz": bound, "steps": DEFAULTS.steps, "share": share}
         # Shorter steps keep the point nearer the origin, where float64 can still certify very large problems.
         for factor in (1, 2, 4, 8, 16, 32, 64):
             plan = self.terms.plan("convex", method="iterated", prox_x=factor * weight, **numbers)
             if coverage.is_reachable(outline, plan):
                 break
-        model = Planned(plan, MODEL, outline, DEFAULTS.spare)
+        model = Planned(plan, MODEL, outline, spare)
 
         def run(curator: PlannedCurator) -> Fitted:
             standards = standardiser.estimate(data, curator, self.intercept)
