@@ -37,7 +37,7 @@ class _Defaults(NamedTuple):
 
     steps: int = 12
     # This part of the cap is given up for a wider tolerance, which saves a pass in most steps.
-    spare: float = 0.01
+    spare: float = 0.02
     # The norm of a typical solution, for rows of norm 1.
     radius: float = 20.0
     # As the noise falls the cap grows without limit, while σ and the proximal weight go to 0. So the bias

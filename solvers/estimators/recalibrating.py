@@ -88,12 +88,12 @@ def recalibrated(fitted: Fitted, steps: Means, link: LinkFunction) -> Fitted:
 def _moments(fitted: Fitted, correction: Array, link: LinkFunction, reach: float) -> Query:
     """Each record's residual and its two derivatives, as they are and times its clipped score."""
     offsets = (record.score(fitted.weights, fitted.clip) - link.pivot) / link.unit
-    corrected = link.pivot + link.unit * (correction[0] + (1 + correction[1]) * offsets)
+    corrected = link.pivot + link.unit * correction[0] + link.unit * (1 + correction[1]) * offsets
     residuals, slopes = link.residuals(record.TARGET, corrected)
     moments = residuals, slopes, slopes * offsets.clip(-DEFAULTS.furthest, DEFAULTS.furthest)
-    terms = [each * weight for each, weight in zip(moments, link.weights, strict=True)]
-    near = (offsets / reach).clip(-1, 1)
-    return means.vector([0.8 * each for each in terms] + [0.6 * each * near for each in terms])
+    terms = [each * (0.8 * weight) for each, weight in zip(moments, link.weights, strict=True)]
+    near = (offsets * (0.75 / reach)).clip(-0.75, 0.75)
+    return means.vector(terms + [each * near for each in terms])
 
 
 def _logistic_residuals(labels: Any, scores: Any) -> tuple[Any, Any]:

@@ -4,13 +4,15 @@ The estimate of the curvature is kept from one phase to the next. The line searc
 so each trial point is also a candidate for the certificate.
 """
 
+import copy
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers.core.arrays import Array, norm
+from solvers.core.arrays import Array, norm, read_only
 from solvers.optimisers.accelerated import ACCELERATED
 from solvers.optimisers.optimiser import Optimiser
 from solvers.optimisers.subproblem import Subproblem
@@ -20,6 +22,8 @@ _PAIRS = 24
 # The sample for a Hessian. The first is taken far from the solution, where a large one would be wasted.
 _RECORDS_PER_DIMENSION, _AT_FIRST = 64, 16
 _TRIALS = 30
+# Dense rows of so many bytes outgrow the cache, while a copy in float32 is small and may stay in it.
+_COPIED = range(16 << 20, 64 << 20)
 # An update of rank one divides by a product, which must be at least this part of the step times its change.
 _LEAST_MISSED = 0.01
 
@@ -38,6 +42,7 @@ class _Curvature:
             min(subproblem.n, max(each * subproblem.dimension, subproblem.n // 16))
             for each in (_AT_FIRST, _RECORDS_PER_DIMENSION)
         )
+        self.rounded, self.rate = _in_float32(subproblem.problem), 1.0
         # What a new Hessian costs, and what poor steps have cost since the last one, in passes.
         self.price = 1 + self.records / subproblem.n * (2 + subproblem.dimension / 32)
         self.price += subproblem.dimension**2 / (4 * subproblem.n)
@@ -57,6 +62,7 @@ class _Curvature:
 
     def judge(self, rate: float) -> None:
         """Count the part of a pass that was lost by shrinking the gradient only this much."""
+        self.rate = rate
         if not rate <= self.best_rate:
             self.wasted += 1 - math.log(min(1.0, rate)) / math.log(self.best_rate)
 
@@ -85,6 +91,20 @@ class _Curvature:
         return np.asarray(direction + parts @ steps)
 
 
+def _in_float32(problem: Any) -> Any:
+    """The problem on rounded rows, for trials that are far from the tolerance; None if it is no quicker."""
+    matrix = getattr(getattr(problem, "rows", None), "matrix", None)
+    if not (isinstance(matrix, np.ndarray) and matrix.itemsize == 8 and matrix.nbytes in _COPIED):
+        return None
+    # Several scores are computed in float64 anyway, and a row that is shrunk so much might overflow.
+    if problem.dimension > matrix.shape[1] + 1 or problem.rows.shrink.min() < 1e-8:
+        return None
+    rounded = copy.copy(problem)
+    rounded.rows = copy.copy(problem.rows)
+    rounded.rows.matrix = read_only(matrix.astype(np.float32))
+    return rounded
+
+
 def _update(step: Array, change: Array, missed: Array) -> Array:
     """What an inverse Hessian needs to map the change to the step, which it has `missed` by so much.
 
@@ -111,7 +131,9 @@ def _iterates(subproblem: Subproblem, point: Array) -> Iterator[Array]:
     curvature = subproblem.memory.get("curvature")
     if curvature is None or curvature.mu != subproblem.mu:
         curvature = subproblem.memory["curvature"] = _Curvature(subproblem)
-    gradient = subproblem.gradient(point)
+    gradient, wanted = subproblem.gradient(point), subproblem.tolerance * math.sqrt(subproblem.mu)
+    # The first trials are offered to the certificate only if their gradients are small enough.
+    unchecked = _TRIALS
     while True:
         curvature.refresh_if_stale(subproblem, point)
         direction = -curvature.solve(gradient)
@@ -119,14 +141,21 @@ def _iterates(subproblem: Subproblem, point: Array) -> Iterator[Array]:
         if not slope < 0:
             return
         for _ in range(_TRIALS):
-            trial = point + length * direction
-            found = subproblem.gradient(trial)
+            trial, unchecked = point + length * direction, unchecked - 1
+            if curvature.rounded and unchecked > 0 and norm(gradient) * curvature.rate > 2 * wanted:
+                subproblem.gradients += subproblem.n
+                found = curvature.rounded.operator_sum(trial) / subproblem.divisor
+                found += subproblem.moduli * (trial - subproblem.centre)
+            else:
+                found = subproblem.gradient(trial)
             curvature.judge(norm(found) / norm(gradient))
             ahead = float(found @ direction)
             accepted = ahead <= -0.5 * slope
             if accepted:
                 curvature.learn(trial - point, found - gradient)
-            yield trial
+            if not (unchecked > 0 and norm(found) > wanted):
+                unchecked = 0
+                yield trial
             if accepted:
                 break
             length *= max(slope / (slope - ahead), 0.1)

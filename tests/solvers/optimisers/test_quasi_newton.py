@@ -34,3 +34,14 @@ def test_an_updated_hessian_fits_its_last_step_and_stays_definite(bends):
         curvature.learn(step, change)
         assert curvature.solve(change) == pytest.approx(step)
         assert np.linalg.eigvalsh(curvature.base)[0] > 0
+
+
+def test_far_trials_read_rounded_rows_and_the_true_ones_certify(monkeypatch):
+    monkeypatch.setattr(quasi_newton, "_COPIED", range(1 << 20))
+    X = np.random.default_rng(0).normal(size=(2000, 5)) / 3
+    subproblem = solvers.Subproblem(
+        solvers.LinearLoss(X, X[:, 0] > 0, data_norm=1), mu_x=1e-3, tolerance=1e-6
+    )
+    assert subproblem.is_solved(quasi_newton.QUASI_NEWTON(subproblem, np.zeros(5)))
+    assert subproblem.sums.cache_info().misses <= 3 < subproblem.gradients / 2000
+    assert subproblem.problem.rows.matrix.dtype == np.float64

@@ -30,8 +30,8 @@ def assert_same_points(ours, theirs):
     np.testing.assert_allclose(*sigmas, rtol=1e-9)
     plan, allowed = model.privacy_.plans[-1], 0.0
     for phase, a, b in zip(plan.runs[0].phases, reports, other_reports, strict=True):
-        # The default fit adds to τ half of the hundredth of the stability that its gradients leave unused.
-        assert a.tolerance <= phase.tolerance + phase.stability / 200
+        # The default fit adds to τ half of the 2% of the stability that its gradients leave unused.
+        assert a.tolerance <= phase.tolerance + phase.stability / 100
         allowed += 2 * a.tolerance / min(phase.moduli.values()) ** 0.5
         assert np.linalg.norm(a.before_noise - b.before_noise) <= allowed
         assert a.certified <= a.tolerance
