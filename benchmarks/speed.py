@@ -73,8 +73,8 @@ The default `LogisticRegression`, at ε = 0.99 and δ = 10⁻⁶ with the real s
 scikit-learn's, which is not private, with L-BFGS and C = 100. There are five runs, in each of which a side
 keeps its best median over 1, 2, 4 and more threads. The times are those of the middle run. With `--busy`, for
 a machine that has other work, both keep to one thread and count processor time. The passes are those of the
-proximal steps, and the AUC is on the test set. `visits` is statsmodels' RAND health survey. Nothing was tuned
-for speed on it or on housing.
+proximal steps, and the AUC is on the test set. The timed fits reuse the plans of the first, which saves about
+3 ms. `visits` is statsmodels' RAND health survey. Nothing was tuned for speed on it or on housing.
 """
 PASS = """
 A gradient pass for two classes is set beside a loop that only reads the matrix.
