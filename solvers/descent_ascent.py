@@ -88,7 +88,7 @@ class _FollowTheLeader:
         self.sizes = np.array([problem.x.dimension, problem.y.dimension][: len(radii)])
         self._units, self._is_modelled = self.each(radii), size <= DEFAULTS.most_modelled
         self._ridges = problem.per_coordinate(problem.x.mu, problem.y.mu) * self._units**2
-        self.point, self._done = problem.project(np.zeros(size)), 0
+        self.point, self._done = problem.project(problem._start()), 0
         self._all, self._late, self._fitted = (
             _Moments(size),
             _Moments(size),
@@ -96,7 +96,7 @@ class _FollowTheLeader:
         )
         self._recent, self._jacobian = np.zeros((2, size)), np.zeros((size, size * self._is_modelled))
         self._forecast, self._anchors, self._normal, self._curvatures = np.zeros((4, size))
-        self._errors, self._excess, self._stiffness, self.step_sizes = np.zeros((4, len(radii)))
+        self._errors, self._stiffness, self.step_sizes = np.zeros((3, len(radii)))
         self._stakes, self._steps, self._scale = radii, 1, 1.0
 
     def each(self, by_player: Any) -> Array:
@@ -106,16 +106,18 @@ class _FollowTheLeader:
         """The gradients' size sets the scale of the prior on J."""
         self._steps, self._scale = steps, float(np.sum((clips * self._radii) ** 2))
 
-    def forecast(self) -> tuple[Array, Array, Array]:
-        """The operator at the point, how far off that may be, and what an error costs each player."""
-        return self._forecast / self._units, np.sqrt(self._excess) / self._radii, self._stakes
+    def forecast(self) -> tuple[Array, Array]:
+        """The operator at the point, and what an error in it costs each player."""
+        return self._forecast / self._units, self._stakes
 
     def step(self, gradient: Array, sigma: Array) -> None:
         pair, noise = np.array([self.point / self._units, gradient * self._units]), (sigma * self._radii) ** 2
         errors, self._done = self._sums((pair[1] - self._forecast) ** 2), self._done + 1
         self._errors += (errors - self._errors) * (DEFAULTS.smoothing if self._done > 1 else 1)
-        self._excess = excess = np.maximum(self._errors - DEFAULTS.beyond_noise * noise, 0)
-        weight = self._done ** (1 / 3) / (noise + excess).sum()
+        if self._errors.sum() > (most := DEFAULTS.memory * max(errors.sum(), noise.sum())):
+            self._errors *= most / self._errors.sum()
+        excess = np.maximum(self._errors - DEFAULTS.beyond_noise * noise, 0)
+        weight = 1 / (noise + excess).sum()
         self._all.add(pair, weight)
         self._late.add(pair, weight * self._done**2)
         self._recent += (pair - self._recent) * max(
@@ -131,10 +133,7 @@ class _FollowTheLeader:
         )
         self._stakes = self._radii * self._sums(1 / (1 + curved)) / self.sizes
 
-        # With little noise the points can roam further, and so get away from the start.
-        ease = (DEFAULTS.usual_noise**2 * self._scale * self._steps / noise.sum()) ** (DEFAULTS.easing / 2)
-        drift = np.multiply(DEFAULTS.drift[: len(noise)], min(max(ease, 0.4), 2))
-        unforeseen = noise / drift**2 + excess / DEFAULTS.reach**2
+        unforeseen = noise / np.square(DEFAULTS.drift[: len(noise)]) + excess / DEFAULTS.reach**2
         before, self._stiffness = self._stiffness, np.hypot(self._stiffness, weight * np.sqrt(unforeseen))
         self._anchors += self.each(self._stiffness - before) * pair[0]
         self.step_sizes += weight / self._stiffness * self._radii**2 / self._steps

@@ -19,43 +19,40 @@ from solvers.queries.clipped import clipped_gradients
 class _Defaults(NamedTuple):
     """Chosen on the development games of benchmarks/sample_games.py. A pair is for x and then y."""
 
-    # The passes over the records. With fewer, too much of the budget is spent before the points settle.
-    # With little noise, a large problem takes so many for each coordinate.
-    steps: int = 250
+    # The passes over the records. With little noise, a large problem takes so many for each coordinate.
+    steps: int = 100
     steps_per_coordinate: float = 4.0
     most_steps: int = 2500
     # The first clip is this many times the one that a bisection finds.
-    first_clip: float = 0.9
-    # The share of the records that may be near a clip is this many times the length of a mean's noise.
-    near: tuple[float, float] = (14.0, 20.0)
+    first_clip: tuple[float, float] = (1.3, 0.5)
+    # The share of the records that may be near a clip is this many times a mean's noise, for each coordinate.
+    near: tuple[float, float] = (3.0, 9.0)
     most_near: float = 0.2
     # The norm of each count of those records, and the least part of a step's budget that a player gets.
-    count_norm: float = 0.13
-    least_part: float = 0.05
+    count_norm: float = 0.15
+    least_part: float = 0.15
     # A clip's logarithm moves by the count's relative error, over the first number plus the second a step.
-    patience: tuple[float, float] = (10.0, 0.5)
+    patience: tuple[float, float] = (8.5, 0.6)
+    longest_move: float = 0.35
     # Gradients are centred up to this many coordinates. Beyond, sparse ones must stay sparse.
     most_centred: int = 2000
-    # A clip leaves room for this part of the error in the centre that it is drawn around.
-    widening: float = 0.5
     # A curvature counts for this much in sharing out the budget.
-    curvature: float = 0.07
+    curvature: float = 0.04
     # The points of a run may be this many radii times the mean's noise, and its unforeseen changes, apart.
-    drift: tuple[float, float] = (0.45, 0.17)
-    reach: float = 0.5
-    # The drift is for a noise of this part of the gradients, and falls with this power of the noise.
-    usual_noise: float = 0.005
-    easing: float = 0.35
-    # An error is beyond noise above this multiple of its variance. Its square is smoothed at this rate.
-    beyond_noise: float = 1.5
-    smoothing: float = 0.5
+    drift: tuple[float, float] = (0.9, 0.6)
+    reach: float = 0.8
+    # An error is beyond noise above this multiple of its variance. Its square is smoothed at this rate, and
+    # is never taken for more than so many times the last one, since the model can become exact at once.
+    beyond_noise: float = 1.9
+    smoothing: float = 0.44
+    memory: float = 3.2
     # The affine model: the most coordinates, its prior's precision, and how far it discounts a surprise.
     most_modelled: int = 200
     prior: float = 0.25
-    surprise: float = 0.03
+    surprise: float = 0.034
     # The model is believed in full for so many releases, and the last step is damped this much.
-    believed: float = 4.0
-    damping: float = 3.5
+    believed: float = 6.0
+    damping: float = 6.0
 
 
 DEFAULTS = _Defaults()
@@ -70,7 +67,7 @@ def step_count(dimension: int, plan: Plan) -> int:
         min(DEFAULTS.steps_per_coordinate * dimension, afforded, DEFAULTS.most_steps), DEFAULTS.steps
     )
     # Each draw of noise takes time too.
-    return int(min(wanted, max(100, 1e6 / dimension)))
+    return int(min(wanted, max(DEFAULTS.steps, 1e6 / dimension)))
 
 
 class ClippedGradients:
@@ -83,10 +80,11 @@ class ClippedGradients:
     def __init__(self, problem: Problem, plan: Plan, means: Means, point: Array) -> None:
         players = [each for each in (problem.x, problem.y) if each.dimension]
         self._sizes, self._means = np.array([each.dimension for each in players]), means
-        self._shape, self._done = problem._clip_shape(), 0
+        self._problem, self._shape, self._done = problem, problem._clip_shape(), 0
         # A clip with a shape treats the coordinates evenly only around 0.
-        self._is_centred = problem.dimension <= DEFAULTS.most_centred and bool(np.all(self._shape == 1))
-        self._extents = np.sqrt(np.add.reduceat(self._shape**2, np.cumsum(self._sizes) - self._sizes))
+        self._is_centred = (self._lengths(self._shape - 1) == 0) & (
+            problem.dimension <= DEFAULTS.most_centred
+        )
         # Centring a count halves its sensitivity, but would add a bias if n is not the true count.
         self._is_replace = plan.neighbours == "replace"
         self._offset = 0.5 if self._is_replace else 0.0
@@ -106,30 +104,43 @@ class ClippedGradients:
                 near > np.maximum(self._wanted(count), min(5 * means.sigma, 0.4)),
             )
             self.clips = self.clips * np.where(is_low, ratio, 1 / ratio)
-        self.clips = DEFAULTS.first_clip * self.clips
+        self.clips = self.clips * DEFAULTS.first_clip[: len(players)]
 
-    def at(self, point: Array, centre: Array, doubts: Array, stakes: Array) -> tuple[Array, Array]:
+    def at(self, point: Array, centre: Array, stakes: Array) -> tuple[Array, Array]:
         """The operator, and the σ of each player's noise as a whole.
 
-        Gradients are clipped around the `centre`, which may be `doubts` off. The budget goes where it does
-        most good, if a unit of error costs each player its `stakes`.
+        Gradients are clipped around the `centre`. The budget goes where it does most good, if a unit of
+        error costs each player its `stakes`.
         """
-        clips = np.minimum(np.hypot(self.clips, DEFAULTS.widening * doubts), self._most)
         # A centre that is mostly noise would push the records out, and the clips after them.
-        centre = centre * self._is_centred / (1 + self._means.sigma**2 * len(point))
-        parts = (stakes * self._extents * clips) ** (2 / 3)
+        centre = centre * np.repeat(self._is_centred, self._sizes) / (1 + self._means.sigma**2 * len(point))
+        longest = self._longest(point, centre)
+        clips, extents = np.minimum(self.clips, longest), self._lengths(self._shape)
+        parts = (stakes * extents * clips) ** (2 / 3)
         parts = np.maximum(parts / parts.sum(), DEFAULTS.least_part)
         norms = np.sqrt(parts / parts.sum() * (_ROOM - len(parts) * DEFAULTS.count_norm**2))
         released, near = self._release(point, clips, norms, centre, DEFAULTS.count_norm)
         patience, self._done = DEFAULTS.patience[0] + DEFAULTS.patience[1] * self._done, self._done + 1
-        moves = ((near / self._wanted(norms) - 1) / patience).clip(-0.5, 0.5)
-        self.clips = np.minimum(self.clips * np.exp(moves), self._most)
-        return centre + released * self._each(
-            clips / norms
-        ), self._means.sigma / self._weight * self._extents * clips / norms
+        moves = ((near / self._wanted(norms) - 1) / patience).clip(
+            -DEFAULTS.longest_move, DEFAULTS.longest_move
+        )
+        self.clips = np.minimum(self.clips * np.exp(moves), np.maximum(longest, self.clips))
+        sigmas = self._means.sigma / self._weight * extents * clips / norms
+        return centre + released * self._each(clips / norms), sigmas
+
+    def _lengths(self, vector: Array) -> Array:
+        return np.sqrt(np.add.reduceat(vector**2, np.cumsum(self._sizes) - self._sizes))
+
+    def _longest(self, point: Array, centre: Array) -> Array:
+        """No record can be further from the centre, so a larger clip would only add noise."""
+        if not hasattr(self._problem, "lipschitz_at"):
+            return self._most
+        # A bound may vanish at a point, and one on gradients that are clipped with a shape may be too low.
+        bounds = np.maximum(self._problem.lipschitz_at(point), self._most / 100)
+        return np.asarray(np.where(self._is_centred, bounds + self._lengths(centre), 2 * bounds))
 
     def _wanted(self, norms: Array | float) -> Array:
-        noise = self._means.sigma / norms * np.sqrt(self._sizes / self._means.count)
+        noise = self._means.sigma / norms * self._sizes / math.sqrt(self._means.count)
         return np.asarray(np.minimum(DEFAULTS.near[: len(noise)] * noise, DEFAULTS.most_near))
 
     def _each(self, clips: Array) -> Array:

@@ -61,6 +61,10 @@ class Problem(Operator):
         """A smoothness constant for these very records, for step sizes. It need not be public."""
         return self.smoothness
 
+    def _start(self) -> Array:
+        """Where the gradient method starts, after a projection on the domain."""
+        return self.per_coordinate(0, 0)
+
     def _clip_shape(self) -> Array:
         """How far apart the gradient method should put the clips of a player's coordinates, as ratios."""
         return self.per_coordinate(1, 1)

@@ -126,6 +126,10 @@ class WorstGroupGame(WorstGroupOperator, Problem):
         heaviest = float(np.abs(self._groups(z).scale).max()) + moved
         return above(heaviest * self._steepest), self._slope_y(norm(x) * up(len(x) + 8))
 
+    def _start(self) -> Array:
+        # Midway between equal weights and the groups' shares, since weight on a rare group adds noise.
+        return np.append(np.zeros(self.x.dimension), 0.5 / self.group_weights)
+
     def _clip_shape(self) -> Array:
         # One clip would cut the rarest group's losses alone. A shift of them all alike does not move y.
         return np.append(np.ones(self.x.dimension), (self.group_weights / self.group_weights.max()) ** 0.85)
