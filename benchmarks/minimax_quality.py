@@ -27,7 +27,7 @@ METHOD = """
 DP-SGDA is gradient descent ascent with clipped, noisy gradients. Here it has full batches, a tight
 accountant, and settings searched for each cell at no cost in privacy: the number of steps (up to 4,000),
 each player's step size and clip, their shares of the budget, and the part of the run that is averaged.
-`minimax(method="gradient")` has its defaults, which were chosen on other games, and takes 250 steps. A cell
+`minimax(method="gradient")` has its defaults, which are the same for all games, and takes 100 steps. A cell
 is our mean strong gap over that of DP-SGDA, from {runs} seeded runs of each, with its steps in brackets.
 To make the search affordable, both sides get 500 distinct records with the noise that n records get at ε = 1
 and δ = 10⁻⁶ under `replace`.

@@ -35,7 +35,7 @@ def plan_for(problem: Operator, steps: int | None = None, **terms: Any) -> Plan:
     """A plan of means of vectors of norm 1."""
     numbers = {"d": problem.dimension, "lipschitz": 1, **terms}
     if steps is None:
-        steps = step_count(problem.dimension, dpbounds.calibrate("mean", **numbers))
+        steps = step_count(problem, dpbounds.calibrate("mean", **numbers))
     return dpbounds.calibrate("mean", steps=steps, **numbers)
 
 
@@ -133,7 +133,8 @@ class _FollowTheLeader:
         )
         self._stakes = self._radii * self._sums(1 / (1 + curved)) / self.sizes
 
-        unforeseen = noise / np.square(DEFAULTS.drift[: len(noise)]) + excess / DEFAULTS.reach**2
+        drift = DEFAULTS.drift if len(noise) == 2 else DEFAULTS.loss_drift
+        unforeseen = noise / np.square(drift) + excess / DEFAULTS.reach**2
         before, self._stiffness = self._stiffness, np.hypot(self._stiffness, weight * np.sqrt(unforeseen))
         self._anchors += self.each(self._stiffness - before) * pair[0]
         self.step_sizes += weight / self._stiffness * self._radii**2 / self._steps

@@ -11,22 +11,30 @@ import numpy as np
 from dpbounds import Plan
 from solvers import planning
 from solvers.core.arrays import Array
+from solvers.core.operator import Operator
 from solvers.planned import Means
 from solvers.problem import Problem
 from solvers.queries.clipped import clipped_gradients
 
 
 class _Defaults(NamedTuple):
-    """Chosen on the development games of benchmarks/sample_games.py. A pair is for x and then y."""
+    """Chosen on the development games of benchmarks/sample_games.py. A pair is for x and then y.
 
-    # The passes over the records. With little noise, a large problem takes so many for each coordinate.
+    Those whose names begin with `loss` stand in for their neighbours when there is no y.
+    """
+
+    # The passes over the records. With little noise, each coordinate past `small` takes so many more.
     steps: int = 100
+    loss_steps: int = 250
+    small: int = 40
     steps_per_coordinate: float = 4.0
-    most_steps: int = 2500
+    most_draws: int = 1_000_000
     # The first clip is this many times the one that a bisection finds.
     first_clip: tuple[float, float] = (1.3, 0.5)
     # The share of the records that may be near a clip is this many times a mean's noise, for each coordinate.
+    # Past `one_sided` coordinates it grows only as their root, as the noise's length does.
     near: tuple[float, float] = (3.0, 9.0)
+    one_sided: int = 25
     most_near: float = 0.2
     # The norm of each count of those records, and the least part of a step's budget that a player gets.
     count_norm: float = 0.15
@@ -40,6 +48,7 @@ class _Defaults(NamedTuple):
     curvature: float = 0.04
     # The points of a run may be this many radii times the mean's noise, and its unforeseen changes, apart.
     drift: tuple[float, float] = (0.9, 0.6)
+    loss_drift: float = 0.3
     reach: float = 0.8
     # An error is beyond noise above this multiple of its variance. Its square is smoothed at this rate, and
     # is never taken for more than so many times the last one, since the model can become exact at once.
@@ -60,14 +69,13 @@ DEFAULTS = _Defaults()
 _ROOM = 1 - 1e-9
 
 
-def step_count(dimension: int, plan: Plan) -> int:
+def step_count(problem: Operator, plan: Plan) -> int:
     """More steps cost no accuracy, but are worth their time only with much to learn and little noise."""
+    dimension, least = problem.dimension, DEFAULTS.steps if problem.y.dimension else DEFAULTS.loss_steps
     afforded = 30 / math.sqrt(planning.unit_noise(plan) * math.sqrt(dimension))
-    wanted = max(
-        min(DEFAULTS.steps_per_coordinate * dimension, afforded, DEFAULTS.most_steps), DEFAULTS.steps
-    )
+    wanted = DEFAULTS.steps + DEFAULTS.steps_per_coordinate * (dimension - DEFAULTS.small)
     # Each draw of noise takes time too.
-    return int(min(wanted, max(DEFAULTS.steps, 1e6 / dimension)))
+    return int(min(max(least, min(wanted, afforded)), max(DEFAULTS.steps, DEFAULTS.most_draws / dimension)))
 
 
 class ClippedGradients:
@@ -140,7 +148,8 @@ class ClippedGradients:
         return np.asarray(np.where(self._is_centred, bounds + self._lengths(centre), 2 * bounds))
 
     def _wanted(self, norms: Array | float) -> Array:
-        noise = self._means.sigma / norms * self._sizes / math.sqrt(self._means.count)
+        sizes = np.minimum(self._sizes, np.sqrt(DEFAULTS.one_sided * self._sizes))
+        noise = self._means.sigma / norms * sizes / math.sqrt(self._means.count)
         return np.asarray(np.minimum(DEFAULTS.near[: len(noise)] * noise, DEFAULTS.most_near))
 
     def _each(self, clips: Array) -> Array:

@@ -90,9 +90,9 @@ def test_opposite_records_reach_the_sensitivity():
     rows = table()
     rows[0] = 1e3
     games = [support.quadratic(each) for each in (rows, np.vstack([-rows[0], rows[1:]]))]
-    # Both are past the clips, so the two counts, of norm 0.13 each, do not move.
+    # Both are past the clips, so the two counts, of norm 0.15 each, do not move.
     assert movements(games, method="gradient", steps=1)[0] == pytest.approx(
-        np.sqrt(1 - 2 * 0.13**2), abs=0.002
+        np.sqrt(1 - 2 * 0.15**2), abs=0.002
     )
 
 
@@ -126,6 +126,12 @@ def test_it_beats_the_phases_and_the_start(name):
     ours, phased = (solvers.strong_gap(game, each.x, each.y) for each in outputs)
     start = solvers.strong_gap(game, *game.split(game.project(np.zeros(game.dimension))))
     assert ours < min(phased, start) / 3
+
+
+@pytest.mark.parametrize("epsilon", [1, 1e6])
+@pytest.mark.parametrize("name", GAMES)
+def test_a_game_takes_a_hundred_passes_however_little_noise_there_is(name, epsilon):
+    assert len(stepped(GAMES[name](table()), method="gradient", epsilon=epsilon)[1]) == 100
 
 
 def test_a_real_release_spends_its_share_and_its_plan_runs_again():
