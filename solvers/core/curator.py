@@ -35,11 +35,8 @@ class TrustedCurator:
     ) -> None:
         if records.unit != paid.unit:
             raise InputError(f"this charge is to protect a {paid.unit}, but each record is a {records.unit}")
-        self._filter, self._monitor, self._randomness = (
-            paid,
-            monitor,
-            Randomness(paid.seed, expected, paid.streams),
-        )
+        self._filter, self._monitor = paid, monitor
+        self._randomness = Randomness(paid.seed, expected, paid.streams)
         # Preparing a query can take a pass over the records, and two queries often take turns.
         self._records, self._prepared = records, lru_cache(maxsize=2)(records.problem)
 

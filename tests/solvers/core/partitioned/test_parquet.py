@@ -89,7 +89,7 @@ def test_a_bad_folder_is_refused(schema, spoil, message):
 
 
 def test_a_full_disk_is_named(schema, monkeypatch):
-    def full(file, rows):
+    def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(spooling, "_write", full)
