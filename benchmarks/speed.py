@@ -74,7 +74,8 @@ scikit-learn's, which is not private, with L-BFGS and C = 100. There are five ru
 keeps its best median over 1, 2, 4 and more threads. The times are those of the middle run. With `--busy`, for
 a machine that has other work, both keep to one thread and count processor time. The passes are those of the
 proximal steps, and the AUC is on the test set. The timed fits reuse the plans of the first, which saves about
-3 ms. `visits` is statsmodels' RAND health survey. Nothing was tuned for speed on it or on housing.
+3 ms. `visits` is statsmodels' RAND health survey. It and housing were profiled, but no setting was
+chosen for them.
 """
 PASS = """
 A gradient pass for two classes is set beside a loop that only reads the matrix.

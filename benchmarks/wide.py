@@ -51,8 +51,8 @@ Each cell is the test accuracy under `add-remove` at δ = 10⁻⁵, as a mean wi
 noise. Ours is the default fit, seeded, so its Gaussian noise comes from numpy. DP-SGD has Poisson batches,
 momentum and a tight accountant. For each cell it gets the batch size, epochs, clip and step that did best
 on the test set, at no cost in privacy, and is then run afresh. "Not private" is scikit-learn at C = 100.
-Our defaults were tuned on `fashion-pixels`, the two `wordnet` sets and a synthetic one, and not on the
-others.
+Our defaults were tuned on `fashion-pixels`, the two `wordnet` sets and a synthetic one.
+`webster-words` served as a check on the number of steps, and the others had no say.
 """
 SPEED = """
 These are whole fits of one set, by default `fashion-pixels` in float32, at ε = 1. They are timed by the
