@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import IO, Any, NamedTuple
 
@@ -160,6 +160,9 @@ def _write(file: IO[bytes], rows: Any, size: int) -> Any:
         file.write(np.ascontiguousarray(rows).data)
         file.flush()
     except OSError as error:
+        # Closing it would try the buffered bytes again, and that error would replace this one.
+        with suppress(OSError):
+            file.close()
         raise _no_room(size, error.strerror or str(error)) from None
     return rows[:0].copy()
 

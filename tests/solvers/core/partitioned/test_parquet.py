@@ -1,6 +1,7 @@
 """Memory maps, and Parquet that is encoded into them."""
 
 import errno
+import io
 import os
 import sys
 import tempfile
@@ -89,10 +90,15 @@ def test_a_bad_folder_is_refused(schema, spoil, message):
 
 
 def test_a_full_disk_is_named(schema, monkeypatch):
-    def full(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
+    class Full(io.RawIOBase):
+        def writable(self):
+            return True
 
-    monkeypatch.setattr(spooling, "_write", full)
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    # Buffered, as a real file is, so that closing it fails too.
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda: io.BufferedWriter(Full(), 2**24))
     with pytest.raises(InputError, match=r"spool: No space left on device\. Set TMPDIR"):
         read_records("data.parquet", schema)
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=1000))
