@@ -137,7 +137,7 @@ class ClippedGradients:
         return centre + released * self._each(clips / norms), sigmas
 
     def _lengths(self, vector: Array) -> Array:
-        return np.sqrt(np.add.reduceat(vector**2, np.cumsum(self._sizes) - self._sizes))
+        return np.asarray(np.sqrt(np.add.reduceat(vector**2, np.cumsum(self._sizes) - self._sizes)))
 
     def _longest(self, point: Array, centre: Array) -> Array:
         """No record can be further from the centre, so a larger clip would only add noise."""
