@@ -31,8 +31,8 @@ class ScoredOperator(Operator):
     ) -> None:
         rows = as_rows(X, data_norm)
         self.features = features or Plain(rows.d, rows.norm, float(bool(intercept)))
-        # A feature map's bound holds only for rows within its own norm.
-        self.rows, self.n = rows.within(self.features.data_norm), rows.n
+        # The bounds hold only for rows within the map's norm, and the compiled loops believe its width.
+        self.rows, self.n = self.features.clipped(rows), rows.n
 
     def _cap_gradients(self, gradient_cap: float | None, limit: float | None = None) -> float:
         """Set the limit and the weights, and return the bound that they put on ‖weight·φ′·features‖.

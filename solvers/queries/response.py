@@ -18,7 +18,7 @@ class Response(Operator):
         self.x = game.x if variable == "x" else game.y
         self._own = slice(0, game.x.dimension) if variable == "x" else slice(game.x.dimension, None)
         self.n, self.lipschitz, self.smoothness = game.n, self.x.lipschitz, game.smoothness
-        self.unit, self.convexity = game.unit, game.convexity
+        self.unit, self.convexity, self._needs_places = game.unit, game.convexity, game._needs_places
 
     def _joined(self, z: Array) -> Array:
         return np.concatenate([z, self._held] if self._variable == "x" else [self._held, z])

@@ -8,7 +8,9 @@ from scipy import sparse
 
 import solvers
 from dpbounds.errors import InputError
+from solvers.core.features import Plain
 from solvers.queries.clipped import clipped_gradients
+from solvers.queries.response import response
 from tests.solvers.problems import support
 from tests.solvers.problems.support import table
 
@@ -187,12 +189,20 @@ def test_records_share_a_block_only_if_they_keep_their_places(neighbours, block,
     assert sizes == {block}
 
 
-def test_the_core_refuses_blocks_under_add_remove_whatever_a_door_asks(monkeypatch):
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_the_core_refuses_blocks_under_add_remove_whatever_a_door_asks(monkeypatch, wrapped):
     def careless(*arguments, in_blocks):
-        return clipped_gradients(*arguments, in_blocks=True)
+        asked = clipped_gradients(*arguments, in_blocks=True)
+        return response(asked, "x", np.zeros(0)) if wrapped else asked
 
     monkeypatch.setattr("solvers.queries.clipped.clipped_gradients", careless)
     problem = solvers.CustomLoss(table(), lambda x, rows: x - rows, dimension=8, vectorised=True)
     curator = solvers.Curator(problem, epsilon=1, delta=1e-6, neighbours="add-remove", public_n=24)
     with pytest.raises(InputError, match="keep their places"):
         curator.gradient(np.zeros(8), share=1, clip=1)
+
+
+@pytest.mark.parametrize("columns", [2, 9])
+def test_a_feature_map_of_another_width_never_reaches_the_compiled_loop(columns):
+    with pytest.raises(InputError, match=f"is for {columns} columns"):
+        solvers.AUCGame(table(), [0, 1] * 12, prior=0.5, data_norm=1, radius=1, _features=Plain(columns, 1))
