@@ -2,4 +2,4 @@
 
 
 class InputError(ValueError):
-    """A parameter, array or file that cannot be used. Nothing has been spent or released."""
+    """A parameter, array or file that cannot be used. Unless it says otherwise, nothing was spent."""

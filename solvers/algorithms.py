@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from dpbounds import Budget, Plan, validation
+from dpbounds.accounting.condition import is_private
 from dpbounds.accounting.statement import Statement
 from dpbounds.errors import InputError
 from solvers import coverage, descent_ascent, progress
@@ -212,6 +214,8 @@ def _run(
             problem._rehearse()
     planned = descent_ascent.planned(outline, plan, radii) if stepped else Planned(plan, MODEL, problem)
     charge, label = Charge([planned], budget=budget, seed=seed, within=within), type(problem).__name__
+    if "share" in given and not is_private(plan.cost / Fraction(float(given["share"])), *within[:2]):
+        raise InputError(f"this plan costs more than the share of {given['share']} that was asked for")
     coverage.check_records(plan, problem)
     empty = problem.take(np.arange(0)) if stepped else problem
     with progress.unless_monitored(label, monitor) as watching:

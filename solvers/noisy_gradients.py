@@ -102,7 +102,7 @@ class ClippedGradients:
             excess = self._release(point, np.zeros(len(players)), 0.0, 1e-20, count)[1].mean() - 1
             self._weight = float(np.clip(1 + excess / (1 + (5 * means.sigma) ** 2), 0.25, 4))
         # A bisection on the logarithm. A declared bound narrows it, and a false one only costs accuracy.
-        self._most = 2 * np.array([each.lipschitz for each in players])
+        self._most: Array = 2 * np.array([each.lipschitz for each in players])
         ratio = 32.0 if np.isfinite(self._most).all() else 2.0**40
         self.clips = self._most / 64 if ratio == 32 else np.ones(len(players))
         while ratio > 2 and self.left > 1:

@@ -33,7 +33,8 @@ MODEL = "the model"
 class Planned(NamedTuple):
     """A plan and what it is for. The `outline` has constants that the fit can always fall back on.
 
-    The problem leaves the part `spare` of the plan's bound on a gradient unused, which widens the tolerance.
+    If the problem's gradients stay below the plan's bound by the fraction `spare`, the sensitivity that this
+    saves goes to a wider tolerance, which takes fewer passes to certify. The noise is the same.
     """
 
     plan: Plan
@@ -123,8 +124,12 @@ class PlannedCurator:
         stated = Counter(Receipt(each.purpose, r.sigma) for each in self._opened for r in each.plan.releases)
         if Counter(self._filter.receipts) - stated:
             raise InputError("the noise that was drawn is not that of the plans")
-        plans, purposes = (tuple(each[at] for each in self._opened) for at in (0, 1))
-        return replace(self._filter.charge, plans=plans, purposes=purposes, advance=self._advance)  # type: ignore[no-any-return]
+        plans, purposes, *_ = zip(*self._opened, strict=True) if self._opened else ((), ())
+        paid: Statement = self._filter.charge
+        made = replace(paid, plans=plans, purposes=purposes, advance=self._advance)
+        if any(getattr(made, name) != getattr(paid, name) for name in ("epsilon", "delta", "neighbours")):
+            raise InputError("the plans that were run do not state the privacy that was paid for")
+        return made
 
     def mean(self, query: Query, planned: Planned) -> Array:
         """The one release of a plan for the setting "mean"."""

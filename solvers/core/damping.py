@@ -6,7 +6,7 @@ from dpbounds.calibration.rounding import down, gamma, up
 from dpbounds.errors import InputError
 from solvers.core.arrays import Array, finite_array, norm
 from solvers.core.features import Features
-from solvers.core.query import public
+from solvers.core.query import frozen
 from solvers.core.rows import Rows, checked_norm
 from solvers.kernels import scans
 
@@ -22,7 +22,7 @@ class Damped(Features):
 
     def __init__(self, inner: Features, directions: Array, scale: float) -> None:
         directions, scale = finite_array("directions", directions, (inner.width, None)), checked_norm(scale)
-        self._inner, self._directions, self._scale = public(inner), directions, scale
+        self._inner, self._directions, self._scale = frozen(inner), directions, scale
         self.columns, self.data_norm, self.width = inner.columns, inner.data_norm, inner.width
         count, size = directions.shape[1], norm(directions) ** 2
         sums = np.abs(directions.T @ directions).sum(axis=1) + gamma(self.width + count + 8) * count * size

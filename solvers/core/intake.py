@@ -10,7 +10,7 @@ from sklearn.utils.validation import column_or_1d, validate_data
 from dpbounds.errors import InputError
 from solvers.core.dataset import Part
 from solvers.core.labels import Coder, TargetRange
-from solvers.core.query import public
+from solvers.core.query import frozen
 from solvers.core.rows import Rows
 
 
@@ -42,7 +42,7 @@ def _part(rows: Rows, X: Any, columns: Sequence[Any], coders: Sequence[Coder]) -
     for each in columns[: len(coders)]:
         _check_unmasked("y or groups", each)
     values = [column_or_1d(each, warn=True) for each in columns[: len(coders)]]
-    coded = [code(each) for code, each in zip(public(coders), values, strict=True)]
+    coded = [code(each) for code, each in zip(frozen(coders), values, strict=True)]
     if wrong := [len(each) for each in coded if len(each) != rows.n]:
         raise InputError(f"X has {rows.n} records, but y or groups has {wrong[0]}")
     clipped = coders[0].outside(values[0]) if isinstance(coders[0], TargetRange) else 0

@@ -46,8 +46,8 @@ class Query(Frozen):
     def __init__(self, kind: Any, *arguments: Any, **options: Any) -> None:
         if not (getattr(kind, "is_query", False) and kind.__module__.startswith(_TRUSTED)):
             raise InputError(f"{kind!r} is not one of the queries that a curator answers")
-        self._kind, self._arguments = kind, public(arguments)
-        self._options = tuple((name, public(value)) for name, value in options.items())
+        self._kind, self._arguments = kind, frozen(arguments)
+        self._options = tuple((name, frozen(value)) for name, value in options.items())
 
     def __call__(self, records: Any) -> Any:
         return self._kind.__wrapped__(records, *self._arguments, **dict(self._options))
@@ -64,13 +64,13 @@ def query(function: Callable[Concatenate[Any, _Public], Any]) -> Callable[_Publi
     return kind
 
 
-def public(value: Any) -> Any:
+def frozen(value: Any) -> Any:
     """Numbers, text or a trusted frozen object, in a form that the asker can no longer change."""
     if value is None or isinstance(value, Real | str | np.bool_):
         # numpy's own scalars would bring their lower precision into a bound.
         return value.item() if isinstance(value, np.generic) else value
     if isinstance(value, tuple | list | frozenset):
-        return (frozenset if isinstance(value, frozenset) else tuple)(map(public, value))
+        return (frozenset if isinstance(value, frozenset) else tuple)(map(frozen, value))
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return read_only(np.array(value))
     if sparse.issparse(value):

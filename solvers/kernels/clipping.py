@@ -15,6 +15,7 @@ from solvers.kernels.compiling import inlined, kernel, strict_kernel
 
 SHIFTED, BILINEAR, AUC, WORST_GROUP = range(4)
 # A record is *near* a clip by a degree that rises from 0 to 1 over this last part of the way there.
+# The noisy count of such records tells the asker whether to raise the clip.
 RAMP = 0.1
 _TILE = 2 * tiles.ROWS
 _exp_ratio = inlined(scalar.exp_ratio.py_func)  # type: ignore[attr-defined]

@@ -31,7 +31,9 @@ class Trainer:
     settings: dict[str, Any]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "schema", seen_by(self.task, self.schema))
+        # A task may change the columns, and not what privacy rests on.
+        kept = {name: getattr(self.schema, name) for name in ("person", "exact_ids", "lenient", "seeded")}
+        object.__setattr__(self, "schema", replace(seen_by(self.task, self.schema), **kept))
 
     def check(self, budget: Budget | None, *, partitioned: bool, n: int | None = None) -> None:
         """Refuse all that can be refused from public numbers, an overspend too. n may not be known yet."""

@@ -95,7 +95,11 @@ class SchemaInference:
         wanted = DEFAULTS.share_factor * math.sqrt(budget.sigma(columns) / n)
         share = min(max(wanted, least), most) if for_fit else 1.0
         search = SchemaSearch(queries, self._declared, self._outlines.keys(), share, self.source.separator)
-        schema = replace(search.schema(), seeded=self.outline.seeded or seed is not None)
+        # The search is not trusted to say whose rows are whose, or to let a later cell be an error.
+        kept: dict[str, Any] = {"person": self.outline.person, "exact_ids": self.outline.exact_ids}
+        schema = replace(
+            search.schema(), **kept, lenient=True, seeded=self.outline.seeded or seed is not None
+        )
         notes = self._notes + search.notes
         if schema.file.encoding is None and (odd := list(filter(is_garbled, schema.declared_values()))):
             notes.append(f"{listed(odd)} may be text of another code page. {NAME_THE_CODE_PAGE}")

@@ -7,13 +7,14 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import solvers
 from dpbounds import InputError
 from dpbounds.derivation.counting_kernel import Cut
-from solvers import coverage, planned, planning
+from solvers import coverage, descent_ascent, planned, planning, tabular
 from solvers.core import counting, features
 from solvers.core.damping import Damped
 from solvers.core.dataset import InMemory
@@ -22,9 +23,11 @@ from solvers.core.sampler import draw_for
 from solvers.core.values import Value
 from solvers.estimators import inputs, linear_fit
 from solvers.estimators.terms import Terms
+from solvers.problems.auc import AUCOperator
 from solvers.problems.multiclass_hinge import MulticlassHinge
 from solvers.queries import linear, means, record
 from solvers.tabular.private.count_queries import CountBudget
+from solvers.tabular.private.search import SchemaSearch
 from tests.solvers.core import mutants
 from tests.solvers.core.support import curator_of, part_of
 
@@ -238,3 +241,49 @@ def test_an_estimator_hands_its_data_to_the_core_unread(name):
     ):
         model.fit(X, y, person=person, **extra)
     assert intake.call_args.args[1:3] == (X, [y, *extra.values(), person])
+
+
+def test_a_planner_that_drops_the_share_is_refused():
+    real, game = (
+        descent_ascent.plan_for,
+        solvers.QuadraticGame(np.eye(3), np.eye(3), data_norm=1, mu_x=1, mu_y=1),
+    )
+    with (
+        mock.patch.object(descent_ascent, "plan_for", lambda *given, share, **terms: real(*given, **terms)),
+        pytest.raises(InputError, match="more than the share"),
+    ):
+        solvers.minimax(game, method="gradient", share=0.1, epsilon=1, delta=1e-6)
+
+
+@pytest.mark.parametrize("terms", [(1, 1e-6, "add-remove"), (0.5, 1e-6, "replace"), (1, 1e-7, "replace")])
+def test_a_statement_cannot_claim_other_terms_than_were_paid_for(terms):
+    paid, other = (
+        Terms(*each, "tight", 2).average("a mean", 2, 1, 1) for each in ((1, 1e-6, "replace"), terms)
+    )
+    curator = curator_of(InMemory(part_of(np.eye(2))), paid)
+    curator.means(other)
+    with pytest.raises(InputError, match="that was paid for"):
+        _ = curator.statement
+
+
+def test_the_search_for_a_schema_cannot_change_whose_rows_are_whose():
+    rng, rows = np.random.default_rng(0), np.arange(4000)
+    table = pd.DataFrame(
+        {"id": rows // 2, "visit": rows, "x": rng.random(4000), "y": rng.integers(2, size=4000)}
+    )
+    declared = {"version": 2, "column": [{"name": "visit", "type": "ignore"}]}
+    with (
+        changing(SchemaSearch, "schema", lambda found: replace(found, person="visit", lenient=False)),
+        mock.patch("solvers.tabular.fitting.load_partial", return_value=declared),
+    ):
+        model = tabular.fit(table, target="y", person="id", epsilon=8, delta=1e-6, seed=0)
+    assert (model.schema.person, model.schema.lenient) == ("id", True)
+
+
+def test_a_built_in_problem_cannot_override_its_trusted_operator():
+    with pytest.raises(TypeError, match="may not override _centres"):
+        type(
+            "Game",
+            (AUCOperator, solvers.Problem),
+            {"__module__": "solvers.objectives.new", "_centres": lambda *_: 0},
+        )
