@@ -11,7 +11,6 @@ import measurements
 import numpy as np
 import sample_games
 from measurements import header, row, section
-from minimax_quality import same_noise
 from scipy.stats import gmean
 
 import dpbounds
@@ -38,13 +37,11 @@ def bound(setting: str, method: str, n: int) -> float:
 
 
 def gap(make: sample_games.Maker, method: str, n: int, runs: int) -> float:
-    game, distinct = make(n), make(sample_games.DISTINCT)
+    game = make(n)
     # With a ridge on one variable, the paper's phases release the other alone.
     method = "phased-response" if method == "phased" and (game.x.mu or game.y.mu) else method
-    # The gradient method sees only means, so the distinct records with the same noise give the same run.
-    game, epsilon = (distinct, same_noise(n, EPSILON)) if method == "iterated" else (game, EPSILON)
-    found = (solvers.minimax(game, epsilon=epsilon, delta=DELTA, method=method, seed=i) for i in range(runs))
-    return float(np.mean([solvers.strong_gap(distinct, each.x, each.y, accuracy=1e-9) for each in found]))
+    found = (solvers.minimax(game, epsilon=EPSILON, delta=DELTA, method=method, seed=i) for i in range(runs))
+    return float(np.mean([solvers.strong_gap(game, each.x, each.y, accuracy=1e-9) for each in found]))
 
 
 def main() -> None:

@@ -214,7 +214,8 @@ def _run(
             problem._rehearse()
     planned = descent_ascent.planned(outline, plan, radii) if stepped else Planned(plan, MODEL, problem)
     charge, label = Charge([planned], budget=budget, seed=seed, within=within), type(problem).__name__
-    if "share" in given and not is_private(plan.cost / Fraction(float(given["share"])), *within[:2]):
+    share = Fraction(float(given.get("share", 1)))
+    if share < 1 and not is_private(plan.cost / share, plan.epsilon, plan.delta):
         raise InputError(f"this plan costs more than the share of {given['share']} that was asked for")
     coverage.check_records(plan, problem)
     empty = problem.take(np.arange(0)) if stepped else problem

@@ -19,15 +19,6 @@ class Problem(Operator):
 
     convexity = "claimed"
 
-    def __init_subclass__(cls, **options: Any) -> None:
-        """The built-in problems are on no trusted list, so they may only add to their trusted operators."""
-        super().__init_subclass__(**options)
-        operator, is_built_in = cls.__bases__[0], cls.__module__.startswith("solvers.objectives.")
-        if is_built_in and operator.__module__.startswith("solvers.problems."):
-            for name in vars(cls):
-                if hasattr(operator, name) and (name == "__init__" or not name.startswith("__")):
-                    raise TypeError(f"{cls.__name__} may not override {name}")
-
     @abstractmethod
     def record_operator(self, z: Array, index: int) -> Array:
         """One record's operator.

@@ -6,10 +6,9 @@ from typing import Any
 
 from dpbounds.errors import InputError
 from solvers.tabular.files import Schema, schema_from_dict
-from solvers.tabular.files.drafting.sample import resolve_column
 from solvers.tabular.files.schema.columns import IgnoredColumn
 from solvers.tabular.files.schema.definition import SCHEMA_VERSION
-from solvers.tabular.files.spelling import name_key, shown
+from solvers.tabular.files.spelling import name_key, resolve_column, shown
 
 
 def with_person(schema: Schema, person: str | int | None, exact_ids: bool = False) -> Schema:

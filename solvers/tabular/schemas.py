@@ -5,8 +5,8 @@ from typing import Literal
 
 from dpbounds.errors import InputError
 from solvers.tabular.files import Data, FileOptions, Schema, draft, load_schema, schema_from_dict
-from solvers.tabular.files.drafting.sample import resolve_column
 from solvers.tabular.files.formats.source import is_path
+from solvers.tabular.files.spelling import resolve_column
 from solvers.tabular.models.outputs import check_output, save
 from solvers.tabular.notes import tell
 

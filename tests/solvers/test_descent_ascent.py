@@ -144,6 +144,13 @@ def test_a_real_release_spends_its_share_and_its_plan_runs_again():
     assert support.observed(game, result.plan)[0].x.tolist() == stepped(game, share=0.5)[0].x.tolist()
 
 
+def test_a_share_goes_with_numpys_numbers():
+    terms = {"epsilon": np.int64(1), "delta": np.float32(2**-20), "share": np.float32(0.5)}
+    result = solvers.minimax(support.bilinear(table()), method="gradient", steps=2, **terms)
+    whole = dpbounds.calibrate("gaussian", sensitivity=1, epsilon=1, delta=2**-20)
+    assert result.plan.cost == pytest.approx(whole.cost / 2)
+
+
 def test_a_plan_for_other_records_or_shorter_vectors_is_refused_before_it_is_charged():
     game, budget = support.bilinear(table()), dpbounds.Budget(**PRIVACY)
     for numbers, message in (({"n": 25, "lipschitz": 1}, "n=25"), ({"n": 24, "lipschitz": 0.9}, "too small")):

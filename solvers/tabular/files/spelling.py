@@ -5,6 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 
+from dpbounds.errors import InputError
+
+POSITION = re.compile(r"(?:column[ _]?)?(-?[0-9]{1,9})", re.IGNORECASE)
 _NUMERAL = re.compile(r"[+-]?(\d{1,25}([.,]\d{0,25})?|[.,]\d{1,25})(e[+-]?\d{1,3})?", re.ASCII)
 CURRENCIES = "$€£¥₹"
 _MARKS = f"-+.,'’ (){CURRENCIES}"
@@ -56,3 +59,17 @@ def shown(value: object, limit: int = 60) -> str:
 def listed(values: Sequence[object], limit: int = 8) -> str:
     more = f" and {len(values) - limit:,} more" if len(values) > limit else ""
     return ", ".join(shown(value) for value in values[:limit]) + more
+
+
+def resolve_column(wanted: str, names: Sequence[str]) -> str:
+    """The column with this name, or else at this position: 1 is the first and -1 the last."""
+    for name in names:
+        if name_key(name) == name_key(wanted):
+            return name
+    position = POSITION.fullmatch(wanted.strip())
+    if position and 1 <= abs(number := int(position[1])) <= len(names):
+        return names[number - 1 if number > 0 else number]
+    raise InputError(
+        f"there is no column {shown(wanted)}. Give a position from 1 to {len(names)}, or one of the names: "
+        f"{listed(names, 30)}."
+    )

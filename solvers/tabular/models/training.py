@@ -31,9 +31,7 @@ class Trainer:
     settings: dict[str, Any]
 
     def __post_init__(self) -> None:
-        # A task may change the columns, and not what privacy rests on.
-        kept = {name: getattr(self.schema, name) for name in ("person", "exact_ids", "lenient", "seeded")}
-        object.__setattr__(self, "schema", replace(seen_by(self.task, self.schema), **kept))
+        object.__setattr__(self, "schema", seen_by(self.task, self.schema)._with_terms_of(self.schema))
 
     def check(self, budget: Budget | None, *, partitioned: bool, n: int | None = None) -> None:
         """Refuse all that can be refused from public numbers, an overspend too. n may not be known yet."""
@@ -52,7 +50,8 @@ class Trainer:
         if not TASKS[self.task].curved or settings["method"] != "iterated" or settings["mu"] is not None:
             return replace(self, schema=self.schema.with_pieces(1))
         terms = {name: settings[name] for name in ("epsilon", "delta", "neighbours")}
-        return replace(self, schema=resolution.resolved(self.schema, n=n, **terms))
+        found = resolution.resolved(self.schema, n=n, **terms)
+        return replace(self, schema=found._with_terms_of(self.schema))
 
     def train(
         self, records: Records, budget: Budget | None, report: Progress, paid: "PlannedCurator | None" = None

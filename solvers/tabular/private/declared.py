@@ -8,13 +8,12 @@ from typing import Any, get_args
 
 from dpbounds.errors import InputError
 from solvers.tabular.files import FileOptions, Schema, Task, limits, schema_from_dict
-from solvers.tabular.files.drafting.sample import resolve_column
 from solvers.tabular.files.formats.decoding import decode_unicode
 from solvers.tabular.files.formats.source import is_path, naming, read_bytes
 from solvers.tabular.files.schema.column_parsing import check_distinct, choice, label
 from solvers.tabular.files.schema.definition import DEFAULT_MISSING, SCHEMA_VERSION
 from solvers.tabular.files.schema.parsing import file_options, schema_keys
-from solvers.tabular.files.spelling import listed, name_key, shown, value_key
+from solvers.tabular.files.spelling import listed, name_key, resolve_column, shown, value_key
 from solvers.tabular.models.tasks import task_for
 from solvers.tabular.people import check_exact, check_found_for
 

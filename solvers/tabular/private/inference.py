@@ -95,10 +95,8 @@ class SchemaInference:
         wanted = DEFAULTS.share_factor * math.sqrt(budget.sigma(columns) / n)
         share = min(max(wanted, least), most) if for_fit else 1.0
         search = SchemaSearch(queries, self._declared, self._outlines.keys(), share, self.source.separator)
-        # The search is not trusted to say whose rows are whose, or to let a later cell be an error.
-        kept: dict[str, Any] = {"person": self.outline.person, "exact_ids": self.outline.exact_ids}
         schema = replace(
-            search.schema(), **kept, lenient=True, seeded=self.outline.seeded or seed is not None
+            search.schema()._with_terms_of(self.outline), seeded=self.outline.seeded or seed is not None
         )
         notes = self._notes + search.notes
         if schema.file.encoding is None and (odd := list(filter(is_garbled, schema.declared_values()))):

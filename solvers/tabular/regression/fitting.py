@@ -16,9 +16,8 @@ from solvers.planned import PlannedCurator
 from solvers.queries.design import Design
 from solvers.tabular.arguments import public_count, workers
 from solvers.tabular.files import Data, FileOptions, Schema
-from solvers.tabular.files.drafting.sample import resolve_column
 from solvers.tabular.files.schema.parsing import options_over
-from solvers.tabular.files.spelling import name_key, shown
+from solvers.tabular.files.spelling import name_key, resolve_column, shown
 from solvers.tabular.models.account import Account
 from solvers.tabular.private.count_queries import CountBudget, CountQueries
 from solvers.tabular.private.declared import Declared, load_partial, with_roles

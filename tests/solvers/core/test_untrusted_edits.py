@@ -23,9 +23,9 @@ from solvers.core.sampler import draw_for
 from solvers.core.values import Value
 from solvers.estimators import inputs, linear_fit
 from solvers.estimators.terms import Terms
-from solvers.problems.auc import AUCOperator
 from solvers.problems.multiclass_hinge import MulticlassHinge
 from solvers.queries import linear, means, record
+from solvers.tabular.models import resolution
 from solvers.tabular.private.count_queries import CountBudget
 from solvers.tabular.private.search import SchemaSearch
 from tests.solvers.core import mutants
@@ -273,17 +273,28 @@ def test_the_search_for_a_schema_cannot_change_whose_rows_are_whose():
     )
     declared = {"version": 2, "column": [{"name": "visit", "type": "ignore"}]}
     with (
-        changing(SchemaSearch, "schema", lambda found: replace(found, person="visit", lenient=False)),
+        changing(
+            SchemaSearch,
+            "schema",
+            lambda found: replace(found, person="visit", lenient=False, missing=("0",)),
+        ),
         mock.patch("solvers.tabular.fitting.load_partial", return_value=declared),
     ):
         model = tabular.fit(table, target="y", person="id", epsilon=8, delta=1e-6, seed=0)
     assert (model.schema.person, model.schema.lenient) == ("id", True)
+    assert "0" not in model.schema.missing
 
 
-def test_a_built_in_problem_cannot_override_its_trusted_operator():
-    with pytest.raises(TypeError, match="may not override _centres"):
-        type(
-            "Game",
-            (AUCOperator, solvers.Problem),
-            {"__module__": "solvers.objectives.new", "_centres": lambda *_: 0},
-        )
+@pytest.mark.parametrize("name", ["LinearLoss", "BilinearGame", "QuadraticGame", "AUCGame", "WorstGroupGame"])
+def test_a_built_in_problem_overrides_nothing_of_its_trusted_operator(name):
+    kind = getattr(solvers, name)
+    assert {
+        each for each in vars(kind) if hasattr(kind.__bases__[0], each) and callable(getattr(kind, each))
+    } == set()
+
+
+def test_the_choice_of_pieces_cannot_make_a_seeded_schema_private():
+    table = pd.DataFrame({"x": np.linspace(0, 1, 4000), "y": np.arange(4000) % 2})
+    schema = tabular.private_schema(table, "y", epsilon=8, delta=1e-6, seed=0)
+    with changing(resolution, "resolved", lambda found: replace(found, seeded=False)):
+        assert not tabular.fit(table, schema, epsilon=1, delta=1e-6).privacy["private"]

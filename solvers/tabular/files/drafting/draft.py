@@ -15,7 +15,7 @@ from solvers.tabular.files.drafting.columns import (
 )
 from solvers.tabular.files.drafting.comments import leak_warning, render_draft
 from solvers.tabular.files.drafting.ranges import round_to
-from solvers.tabular.files.drafting.sample import Sample, resolve_column, sample_table
+from solvers.tabular.files.drafting.sample import Sample, sample_table
 from solvers.tabular.files.drafting.values import SampleColumn
 from solvers.tabular.files.encoding.numerals import ambiguity, proven_marks
 from solvers.tabular.files.encoding.sparse import scaled_norms
@@ -39,7 +39,7 @@ from solvers.tabular.files.formats.workbook import read_workbook
 from solvers.tabular.files.schema.columns import CategoryColumn, IgnoredColumn
 from solvers.tabular.files.schema.definition import DATE_ORDERS, FileOptions, Libsvm, Schema, Task
 from solvers.tabular.files.schema.parsing import options_over, parse_schema
-from solvers.tabular.files.spelling import listed, shown
+from solvers.tabular.files.spelling import listed, resolve_column, shown
 
 
 @dataclass(frozen=True)

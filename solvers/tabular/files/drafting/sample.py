@@ -1,8 +1,6 @@
 """Find the table in a public sample. Unlike private data, a sample may be judged as a whole."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dpbounds.errors import InputError
@@ -17,17 +15,16 @@ from solvers.tabular.files.formats.table import (
 )
 from solvers.tabular.files.schema.definition import DEFAULT_MISSING, FileOptions
 from solvers.tabular.files.spelling import (
+    POSITION,
     is_numeral,
     listed,
     may_be_number,
     name_key,
     positional_name,
-    shown,
     value_key,
 )
 
 MISSING_KEYS = frozenset({"", *map(value_key, DEFAULT_MISSING)})
-_POSITION = re.compile(r"(?:column[ _]?)?(-?[0-9]{1,9})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -68,20 +65,6 @@ def sample_table(grid: Grid, options: FileOptions, target: str) -> Sample:
     return Sample(records.to_table(locate(names, names), width), target, unnamed)
 
 
-def resolve_column(wanted: str, names: Sequence[str]) -> str:
-    """The column with this name, or else at this position: 1 is the first and -1 the last."""
-    for name in names:
-        if name_key(name) == name_key(wanted):
-            return name
-    position = _POSITION.fullmatch(wanted.strip())
-    if position and 1 <= abs(number := int(position[1])) <= len(names):
-        return names[number - 1 if number > 0 else number]
-    raise InputError(
-        f"there is no column {shown(wanted)}. Give a position from 1 to {len(names)}, or one of the names: "
-        f"{listed(names, 30)}."
-    )
-
-
 def _usual_width(rows: list[list[str]]) -> int:
     length = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     return max(filled_width(row) for row in rows if len(row) == length)
@@ -90,7 +73,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 def _find_start(head: list[list[str]], declared: bool | None, target: str) -> tuple[int, bool]:
     """The index of the table's first row, and whether that row is a header."""
     width = _usual_width(head)
-    if declared is not False and not _POSITION.fullmatch(target.strip()):
+    if declared is not False and not POSITION.fullmatch(target.strip()):
         wide = [row if filled_width(row) > width / 2 else [] for row in head]
         if (named := find_header(wide, [target])) is not None:
             return named, True

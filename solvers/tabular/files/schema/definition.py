@@ -184,6 +184,11 @@ class Schema:
         columns = (replace(c, pieces=None) if self._is_number_feature(c) else c for c in self.columns)
         return replace(self, columns=tuple(columns), curves=False)
 
+    def _with_terms_of(self, other: "Schema") -> "Schema":
+        """These columns, with what privacy rests on from a schema that no untrusted code has changed."""
+        terms = "person", "exact_ids", "missing", "lenient", "seeded"
+        return replace(self, **{name: getattr(other, name) for name in terms})
+
     def with_pieces(self, pieces: int) -> "Schema":
         """The schema with nothing left for a fit to choose.
 
