@@ -18,7 +18,7 @@ from solvers.queries.clipped import clipped_gradients
 
 
 class _Defaults(NamedTuple):
-    """Chosen on the development games of benchmarks/sample_games.py. A pair is for x and then y.
+    """Chosen on the games of benchmarks/sample_games.py that are not held out. A pair is for x and then y.
 
     Those whose names begin with `loss` stand in for their neighbours when there is no y.
     """
@@ -107,10 +107,8 @@ class ClippedGradients:
         self.clips = self._most / 64 if ratio == 32 else np.ones(len(players))
         while ratio > 2 and self.left > 1:
             near = self._release(point, self.clips, 0.0, 0.0, count)[1]
-            ratio, is_low = (
-                math.sqrt(ratio),
-                near > np.maximum(self._wanted(count), min(5 * means.sigma, 0.4)),
-            )
+            is_low = near > np.maximum(self._wanted(count), min(5 * means.sigma, 0.4))
+            ratio = math.sqrt(ratio)
             self.clips = self.clips * np.where(is_low, ratio, 1 / ratio)
         self.clips = self.clips * DEFAULTS.first_clip[: len(players)]
 
