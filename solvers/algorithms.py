@@ -212,7 +212,7 @@ def _run(
             raise InputError("gradient steps, or a plan for the setting 'mean', leave a solver nothing to do")
         if isinstance(problem, CheckedCallbacks):
             problem._rehearse()
-    planned = descent_ascent.planned(outline, plan, radii) if stepped else Planned(plan, MODEL, problem)
+    planned = Planned(plan, MODEL, descent_ascent.release_outline(outline, radii) if stepped else problem)
     charge, label = Charge([planned], budget=budget, seed=seed, within=within), type(problem).__name__
     share = Fraction(float(given.get("share", 1)))
     if share < 1 and not is_private(plan.cost / share, plan.epsilon, plan.delta):

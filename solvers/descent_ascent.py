@@ -16,7 +16,7 @@ from solvers.core.arrays import Array
 from solvers.core.operator import Operator
 from solvers.descent import descend
 from solvers.noisy_gradients import DEFAULTS, ClippedGradients, step_count
-from solvers.planned import MODEL, Means, Planned
+from solvers.planned import Means
 from solvers.problem import Problem
 
 
@@ -39,11 +39,11 @@ def plan_for(problem: Operator, steps: int | None = None, **terms: Any) -> Plan:
     return dpbounds.calibrate("mean", steps=steps, **numbers)
 
 
-def planned(problem: Operator, plan: Plan, radii: Array) -> Planned:
-    """What is charged. A release ends with a count for each player."""
+def release_outline(problem: Operator, radii: Array) -> Operator:
+    """The shape of a release, which ends with a count for each player."""
     if np.isinf(radii).any():
         raise InputError("the gradient method needs a bounded domain, or a radius that bounds the solution")
-    return Planned(plan, MODEL, coverage.mean_outline(problem.dimension + len(radii), 1.0))
+    return coverage.mean_outline(problem.dimension + len(radii), 1.0)
 
 
 def run(problem: Problem, plan: Plan, radii: Array, means: Means) -> tuple[Array, Array]:
