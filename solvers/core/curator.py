@@ -87,7 +87,10 @@ class TrustedCurator:
         releases, so that is public too. `progress` counts the steps before these, and all of them.
         """
         with self._filter.lock:
+            # A prepared query holds numbers for each record, so none is kept before or after a solve.
+            self._prepared.cache_clear()
             problem, names = self._operator(query), sorted(schedule.steps[0].moduli)
+            self._prepared.cache_clear()
             if problem.convexity == "none" or len(names) != 1 + bool(problem.y.dimension):
                 raise InputError("this query is no convex problem in the variables of its schedule")
             centre = {name: finite_array("the start", each, (None,)).copy() for name, each in start.items()}

@@ -50,8 +50,7 @@ def mapped_lengths(matrix: Any, shrink: Array, reach: float, weights: Array) -> 
 def _mapped_squares(matrix: Array, shrink: Array, weights: Array) -> Array:
     count, whole = len(matrix), tiles.whole(matrix)
     slopes, offsets = tiles.by_output(weights[:-1]), np.array(weights[-1])
-    out, factors = np.empty(len(whole)), np.zeros(len(whole))
-    factors[:count] = shrink
+    out, factors = np.empty(len(whole)), tiles.whole(shrink[:, None]).ravel()
 
     def fill(first: int, last: int) -> None:
         _sum_squares(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from dpbounds.calibration.rounding import Operations, additions, gamma
-from solvers.core.arrays import Array, finite_array
+from solvers.core.arrays import Array, finite_array, spans
 from solvers.core.dataset import Part
 from solvers.core.features import Features
 from solvers.core.operator import Operator, Variable
@@ -143,5 +143,11 @@ def moment_product(part: Part, features: Features, outputs: int, bound: float) -
 
 def _coded(part: Part, loss: Loss, targets: Value) -> Any:
     """The nearest targets that the loss accepts. An error here would depend on the records."""
-    (values,) = Evaluation([targets], part)(slice(None))
-    return index(values, loss.labels) if loss.labels else np.nan_to_num(values).clip(-1e100, 1e100)
+    evaluate = Evaluation([targets], part)
+    # A slice at a time, since each step of a formula is an array.
+    found = (evaluate(span)[0] for span in spans(part.n, 2**16))
+    if loss.labels:
+        return np.concatenate(
+            [index(each, loss.labels).astype(np.min_scalar_type(loss.labels)) for each in found]
+        )
+    return np.concatenate([np.nan_to_num(each).clip(-1e100, 1e100) for each in found])
