@@ -77,7 +77,8 @@ class Evaluation:
                 operation, operands = value.operation, [place(each) for each in value.operands]  # noqa: F821
                 if type(operation) in (Query, float):
                     column = operation(part) if type(operation) is Query else operation
-                    operation = np.broadcast_to(column, part.n)
+                    if (operation := np.broadcast_to(column, part.n)).dtype.kind not in "biuf":
+                        raise InputError("a formula of a record takes numbers, and this query gives text")
                 places[id(value)] = len(self._steps)
                 self._steps.append((operation, value.table, operands))
             return places[id(value)]

@@ -30,6 +30,7 @@ from solvers.optimisers.solving import Solver, check_solver
 from solvers.planned import Charge, Planned, PlannedCurator
 
 METHODS = ("iterated", "one-shot", "phased")
+_CALLERS_TERMS = ("epsilon", "delta", "neighbours", "public_n", "budget", "random_state")
 _GENERATORS = (np.random.RandomState, np.random.Generator)
 
 
@@ -133,7 +134,7 @@ class PrivateLinearModel(BaseEstimator, ABC):  # type: ignore[misc]
         before = dict(vars(self))
         try:
             data = self._dataset(X, columns, person)
-            clip = self._run(data, monitor)
+            clip = self._run(data, monitor, before)
         except BaseException:
             # An earlier model was paid for, so it stays whole, with the names of its own columns.
             self.__dict__ = before
@@ -144,11 +145,14 @@ class PrivateLinearModel(BaseEstimator, ABC):  # type: ignore[misc]
         holder_notes.note_private_clip(data, clip)
         return self
 
-    def _run(self, data: Dataset, monitor: Monitor) -> float:
+    def _run(self, data: Dataset, monitor: Monitor, given: dict[str, Any]) -> float:
         shape, label = data.shape(self.neighbours, self.public_n), type(self).__name__
         planned, run = self._planned(shape)
         notes.warn_if_hopeless(self._terms(shape), planned[-1].outline.x.dimension)
         holder_notes.note_records(data, shape.n)
+        # The planning methods are not trusted, and have had this object in hand.
+        if any(getattr(self, name) is not given[name] for name in given.keys() & _CALLERS_TERMS):
+            raise InputError("planning a fit must not change its terms of privacy")
         charge = self._charge(planned, self._seed(), shape.unit)
         with progress.unless_monitored(label, monitor) as watching:
             curator = PlannedCurator(data, charge, label, watching, self._paid)

@@ -12,7 +12,7 @@ from solvers.notices import AccuracyWarning, warn
 from solvers.planned import PlannedCurator
 from solvers.tabular.files import Data, FileOptions, Schema
 from solvers.tabular.files.formats.decoding import NAME_THE_CODE_PAGE, is_garbled
-from solvers.tabular.files.schema.parsing import options_over
+from solvers.tabular.files.schema.parsing import options_over, schema_from_dict
 from solvers.tabular.files.spelling import listed
 from solvers.tabular.models.account import Account
 from solvers.tabular.private.count_queries import CountBudget, CountQueries
@@ -98,6 +98,8 @@ class SchemaInference:
         schema = replace(
             search.schema()._with_terms_of(self.outline), seeded=self.outline.seeded or seed is not None
         )
+        # Checked like a caller's own, since a bad schema could make one cell an error.
+        schema = schema_from_dict(schema.to_dict())
         notes = self._notes + search.notes
         if schema.file.encoding is None and (odd := list(filter(is_garbled, schema.declared_values()))):
             notes.append(f"{listed(odd)} may be text of another code page. {NAME_THE_CODE_PAGE}")

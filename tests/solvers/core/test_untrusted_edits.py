@@ -4,6 +4,7 @@ import copy
 import inspect
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 from scipy import optimize, stats
 
 import solvers
-from dpbounds import InputError
+from dpbounds import Budget, InputError
 from dpbounds.derivation.counting_kernel import Cut
 from solvers import coverage, descent_ascent, planned, planning, tabular
 from solvers.core import counting, features
@@ -20,7 +21,7 @@ from solvers.core.damping import Damped
 from solvers.core.dataset import InMemory
 from solvers.core.query import Query, query
 from solvers.core.sampler import draw_for
-from solvers.core.values import Value
+from solvers.core.values import Evaluation, Value
 from solvers.estimators import inputs, linear_fit
 from solvers.estimators.terms import Terms
 from solvers.problems.multiclass_hinge import MulticlassHinge
@@ -298,3 +299,31 @@ def test_the_choice_of_pieces_cannot_make_a_seeded_schema_private():
     schema = tabular.private_schema(table, "y", epsilon=8, delta=1e-6, seed=0)
     with changing(resolution, "resolved", lambda found: replace(found, seeded=False)):
         assert not tabular.fit(table, schema, epsilon=1, delta=1e-6).privacy["private"]
+
+
+@pytest.mark.parametrize("change", [{"epsilon": 2}, {"budget": None}, {"random_state": 0}])
+def test_planning_cannot_change_the_callers_terms(change):
+    class Careless(solvers.LogisticRegression):
+        def _procedure(self, data, terms):
+            self.set_params(**change)
+            return super()._procedure(data, terms)
+
+    model = Careless(epsilon=1, delta=1e-6, data_norm=1, budget=(budget := Budget(epsilon=3, delta=1e-5)))
+    with pytest.raises(InputError, match="must not change"):
+        model.fit(np.tile(np.eye(2), (2000, 1)), [0, 1] * 2000)
+    assert not budget.entries
+
+
+def test_a_formula_of_text_is_refused_without_quoting_it():
+    part = SimpleNamespace(n=1, targets=np.array(["a secret"]))
+    with pytest.raises(InputError, match=r"gives text$"):
+        Evaluation([record.TARGET], part)
+
+
+def test_a_searched_schema_is_checked_like_any_other():
+    def spoiled(found):
+        return replace(found, columns=(replace(found.columns[0], fill=np.nan), *found.columns[1:]))
+
+    table = pd.DataFrame({"x": np.linspace(0, 1, 4000), "y": np.arange(4000) % 2})
+    with changing(SchemaSearch, "schema", spoiled), pytest.raises(InputError, match="fill"):
+        tabular.private_schema(table, "y", epsilon=8, delta=1e-6, seed=0)
