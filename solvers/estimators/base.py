@@ -134,7 +134,7 @@ class PrivateLinearModel(BaseEstimator, ABC):  # type: ignore[misc]
         before = dict(vars(self))
         try:
             data = self._dataset(X, columns, person)
-            clip = self._run(data, monitor, before)
+            clip = self._run(data, monitor)
         except BaseException:
             # An earlier model was paid for, so it stays whole, with the names of its own columns.
             self.__dict__ = before
@@ -145,14 +145,11 @@ class PrivateLinearModel(BaseEstimator, ABC):  # type: ignore[misc]
         holder_notes.note_private_clip(data, clip)
         return self
 
-    def _run(self, data: Dataset, monitor: Monitor, given: dict[str, Any]) -> float:
+    def _run(self, data: Dataset, monitor: Monitor) -> float:
         shape, label = data.shape(self.neighbours, self.public_n), type(self).__name__
         planned, run = self._planned(shape)
         notes.warn_if_hopeless(self._terms(shape), planned[-1].outline.x.dimension)
         holder_notes.note_records(data, shape.n)
-        # The planning methods are not trusted, and have had this object in hand.
-        if any(getattr(self, name) is not given[name] for name in given.keys() & _CALLERS_TERMS):
-            raise InputError("planning a fit must not change its terms of privacy")
         charge = self._charge(planned, self._seed(), shape.unit)
         with progress.unless_monitored(label, monitor) as watching:
             curator = PlannedCurator(data, charge, label, watching, self._paid)
@@ -172,7 +169,12 @@ class PrivateLinearModel(BaseEstimator, ABC):  # type: ignore[misc]
         )
 
     def _planned(self, shape: Shape) -> Procedure:
+        # The planning methods are not trusted, and they have this object in hand.
+        given = {name: getattr(self, name) for name in _CALLERS_TERMS}
         procedure = self._procedure(shape, self._terms(shape))
+        if any(getattr(self, name) is not value for name, value in given.items()):
+            vars(self).update(given)
+            raise InputError("planning a fit must not change its terms of privacy")
         check_solver(self.solver, procedure.planned[-1].outline)
         return procedure
 

@@ -310,6 +310,8 @@ def test_planning_cannot_change_the_callers_terms(change):
 
     model = Careless(epsilon=1, delta=1e-6, data_norm=1, budget=(budget := Budget(epsilon=3, delta=1e-5)))
     with pytest.raises(InputError, match="must not change"):
+        model.plan(n=4000, columns=2)
+    with pytest.raises(InputError, match="must not change"):
         model.fit(np.tile(np.eye(2), (2000, 1)), [0, 1] * 2000)
     assert not budget.entries
 
