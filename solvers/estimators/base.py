@@ -173,7 +173,7 @@ class PrivateLinearModel(BaseEstimator, ABC):  # type: ignore[misc]
         given = {name: getattr(self, name) for name in _CALLERS_TERMS}
         procedure = self._procedure(shape, self._terms(shape))
         if any(getattr(self, name) is not value for name, value in given.items()):
-            vars(self).update(given)
+            self.__dict__.update(given)
             raise InputError("planning a fit must not change its terms of privacy")
         check_solver(self.solver, procedure.planned[-1].outline)
         return procedure
