@@ -15,7 +15,7 @@ from solvers import coverage
 from solvers.core.arrays import Array
 from solvers.core.operator import Operator
 from solvers.descent import descend
-from solvers.noisy_gradients import DEFAULTS, ClippedGradients, step_count
+from solvers.noisy_gradients import DEFAULTS, ClippedGradients, step_count, sums_by_player
 from solvers.planned import Means
 from solvers.problem import Problem
 
@@ -112,7 +112,7 @@ class _FollowTheLeader:
 
     def step(self, gradient: Array, sigma: Array) -> None:
         pair, noise = np.array([self.point / self._units, gradient * self._units]), (sigma * self._radii) ** 2
-        errors, self._done = self._sums((pair[1] - self._forecast) ** 2), self._done + 1
+        errors, self._done = sums_by_player((pair[1] - self._forecast) ** 2, self.sizes), self._done + 1
         self._errors += (errors - self._errors) * (DEFAULTS.smoothing if self._done > 1 else 1)
         if self._errors.sum() > (most := DEFAULTS.memory * max(errors.sum(), noise.sum())):
             self._errors *= most / self._errors.sum()
@@ -131,7 +131,7 @@ class _FollowTheLeader:
         curved = (
             DEFAULTS.curvature * (self._curvatures + self._ridges) / self.each(np.sqrt(noise / self._steps))
         )
-        self._stakes = self._radii * self._sums(1 / (1 + curved)) / self.sizes
+        self._stakes = self._radii * sums_by_player(1 / (1 + curved), self.sizes) / self.sizes
 
         drift = DEFAULTS.drift if len(noise) == 2 else DEFAULTS.loss_drift
         unforeseen = noise / np.square(drift) + excess / DEFAULTS.reach**2
@@ -158,9 +158,6 @@ class _FollowTheLeader:
         damping *= DEFAULTS.damping
         self._solve(1.0, damping, gradient - self._times(point) - damping * point, 60)
         return self.point
-
-    def _sums(self, values: Array) -> Array:
-        return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes)
 
     def _times(self, vector: Array) -> Array | float:
         return self._jacobian @ vector if self._is_modelled else 0.0

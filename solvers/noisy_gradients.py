@@ -10,7 +10,7 @@ import numpy as np
 
 from dpbounds import Plan
 from solvers import planning
-from solvers.core.arrays import Array
+from solvers.core.arrays import Array, Indices
 from solvers.core.operator import Operator
 from solvers.planned import Means
 from solvers.problem import Problem
@@ -78,6 +78,11 @@ def step_count(problem: Operator, plan: Plan) -> int:
     return int(min(max(least, min(wanted, afforded)), max(DEFAULTS.steps, DEFAULTS.most_draws / dimension)))
 
 
+def sums_by_player(values: Array, sizes: Indices) -> Array:
+    """The sum over each player's coordinates, where the players have these `sizes`."""
+    return np.add.reduceat(values, np.cumsum(sizes) - sizes)
+
+
 class ClippedGradients:
     """Each release also counts the records near each player's clip, and the clip moves to keep them few.
 
@@ -89,6 +94,7 @@ class ClippedGradients:
         players = [each for each in (problem.x, problem.y) if each.dimension]
         self._sizes, self._means = np.array([each.dimension for each in players]), means
         self._problem, self._shape, self._done = problem, problem._clip_shape(), 0
+        self._extents = self._lengths(self._shape)
         # A clip with a shape treats the coordinates evenly only around 0.
         self._is_centred = (self._lengths(self._shape - 1) == 0) & (
             problem.dimension <= DEFAULTS.most_centred
@@ -121,8 +127,8 @@ class ClippedGradients:
         # A centre that is mostly noise would push the records out, and the clips after them.
         centre = centre * np.repeat(self._is_centred, self._sizes) / (1 + self._means.sigma**2 * len(point))
         longest = self._longest(point, centre)
-        clips, extents = np.minimum(self.clips, longest), self._lengths(self._shape)
-        parts = (stakes * extents * clips) ** (2 / 3)
+        clips = np.minimum(self.clips, longest)
+        parts = (stakes * self._extents * clips) ** (2 / 3)
         parts = np.maximum(parts / parts.sum(), DEFAULTS.least_part)
         norms = np.sqrt(parts / parts.sum() * (_ROOM - len(parts) * DEFAULTS.count_norm**2))
         released, near = self._release(point, clips, norms, centre, DEFAULTS.count_norm)
@@ -131,11 +137,11 @@ class ClippedGradients:
             -DEFAULTS.longest_move, DEFAULTS.longest_move
         )
         self.clips = np.minimum(self.clips * np.exp(moves), np.maximum(longest, self.clips))
-        sigmas = self._means.sigma / self._weight * extents * clips / norms
+        sigmas = self._means.sigma / self._weight * self._extents * clips / norms
         return centre + released * self._each(clips / norms), sigmas
 
     def _lengths(self, vector: Array) -> Array:
-        return np.asarray(np.sqrt(np.add.reduceat(vector**2, np.cumsum(self._sizes) - self._sizes)))
+        return np.sqrt(sums_by_player(vector**2, self._sizes))
 
     def _longest(self, point: Array, centre: Array) -> Array:
         """No record can be further from the centre, so a larger clip would only add noise."""
